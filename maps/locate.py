@@ -1,0 +1,194 @@
+"""Finding the district of a point, and moving points between coordinate systems."""
+
+from functools import lru_cache
+
+import geopandas as gpd
+import numpy as np
+import pyproj
+import shapely
+from numpy.typing import ArrayLike, NDArray
+
+from maps.errors import InputError
+
+NATIONAL_GRID = "EPSG:27700"
+DEGREES = "EPSG:4326"
+
+# PROJ would pick a method by the grid files that happen to be installed. Ordnance Survey's
+# Helmert shift is good to a few metres and gives every machine the same answer.
+_DEGREES_TO_GRID = (
+    "+proj=pipeline +step +proj=unitconvert +xy_in=deg +xy_out=rad +step +proj=cart +ellps=WGS84"
+    " +step +inv +proj=helmert +x=446.448 +y=-125.157 +z=542.06 +rx=0.15 +ry=0.247 +rz=0.842"
+    " +s=-20.489 +convention=position_vector +step +inv +proj=cart +ellps=airy"
+    " +step +proj=tmerc +lat_0=49 +lon_0=-2 +k=0.9996012717 +x_0=400000 +y_0=-100000 +ellps=airy"
+)
+_RASTER_CELLS = 6_000_000
+_RASTER_PAYS_FROM = 50_000  # points
+
+Floats = NDArray[np.float64]
+
+
+def locate(
+    districts: gpd.GeoDataFrame, x: ArrayLike, y: ArrayLike, *, snap: float = 1000
+) -> NDArray[np.int32]:
+    """The row of the district that holds each point, given in the map's metres, or -1.
+
+    A point outside all districts takes the nearest one within `snap` metres. A point on a
+    shared border takes the lower row.
+    """
+    x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
+    shapes = districts.geometry.to_numpy()
+    west, south, east, north = shapely.total_bounds(shapes)
+    near = (x >= west - snap) & (x <= east + snap) & (y >= south - snap) & (y <= north + snap)
+    rows = np.full(len(x), -1, dtype=np.int32)
+    x, y = x[near], y[near]
+    if len(x) >= _RASTER_PAYS_FROM:
+        found = _raster(tuple(shapes)).look_up(x, y)
+    else:
+        found = _containing(shapes, x, y)
+    outside = np.flatnonzero(found < 0)
+    if snap > 0 and len(outside):
+        found[outside] = _nearest(shapes, x[outside], y[outside], snap)
+    rows[near] = found
+    return rows
+
+
+def project(
+    districts: gpd.GeoDataFrame, x: ArrayLike, y: ArrayLike, crs: str | pyproj.CRS
+) -> tuple[Floats, Floats]:
+    """Points in `crs` (east first, so longitude before latitude) as the map's metres."""
+    assert districts.crs is not None
+    return transform(x, y, crs, districts.crs)
+
+
+def transform(
+    x: ArrayLike, y: ArrayLike, source: str | pyproj.CRS, target: str | pyproj.CRS
+) -> tuple[Floats, Floats]:
+    """Points of one system in another, NaN where there is none. Never uses the network."""
+    x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
+    source, target = pyproj.CRS(source), pyproj.CRS(target)
+    if source == target or not len(x):
+        return x, y
+    online = pyproj.network.is_network_enabled()  # type: ignore[attr-defined]
+    pyproj.network.set_network_enabled(False)  # type: ignore[attr-defined]
+    try:
+        if source.equals(DEGREES, ignore_axis_order=True) and target == NATIONAL_GRID:
+            transformer = pyproj.Transformer.from_pipeline(_DEGREES_TO_GRID)
+        else:
+            transformer = pyproj.Transformer.from_crs(source, target, always_xy=True)
+        moved = np.array(transformer.transform(x, y)).reshape(2, -1)
+    except pyproj.exceptions.ProjError as error:
+        raise InputError(
+            f"Coordinates in '{source.name}' cannot be turned into '{target.name}'. "
+            "Give the input's crs setting a system that is tied to the Earth."
+        ) from error
+    finally:
+        pyproj.network.set_network_enabled(online)  # type: ignore[attr-defined]
+    moved[:, ~np.isfinite(moved).all(axis=0)] = np.nan
+    return moved[0], moved[1]
+
+
+def parse_crs(text: str, *, setting: str) -> pyproj.CRS:
+    """The coordinate system that a user named."""
+    try:
+        return pyproj.CRS(text)
+    except pyproj.exceptions.CRSError as error:
+        raise InputError(
+            f"{setting}: '{text}' is not a coordinate system. Give one such as EPSG:27700."
+        ) from error
+
+
+def extent(x: ArrayLike, y: ArrayLike, crs: str | pyproj.CRS | None) -> str:
+    """Where some points lie, in degrees, for a message."""
+    assert crs is not None
+    longitude, latitude = transform(x, y, crs, DEGREES)
+    if np.isnan(longitude).all():
+        return "no place on Earth"
+    return (
+        f"longitude {np.nanmin(longitude):.3f} to {np.nanmax(longitude):.3f}, "
+        f"latitude {np.nanmin(latitude):.3f} to {np.nanmax(latitude):.3f}"
+    )
+
+
+def extent_of(shapes: gpd.GeoDataFrame) -> str:
+    """Where a map or a set of roads lies, in degrees, for a message."""
+    x, y = shapely.get_coordinates(shapes.geometry.to_numpy()).T
+    return extent(x, y, shapes.crs)
+
+
+def _containing(shapes: NDArray[np.object_], x: Floats, y: Floats) -> NDArray[np.int32]:
+    """Exact tests, each district against the points in its bounding box."""
+    shapely.prepare(shapes)
+    order = np.argsort(y)
+    x, y = x[order], y[order]
+    found = np.full(len(x), -1, dtype=np.int32)
+    for row, (west, south, east, north) in enumerate(shapely.bounds(shapes)):
+        band = slice(np.searchsorted(y, south), np.searchsorted(y, north, side="right"))
+        boxed = band.start + np.flatnonzero(
+            (x[band] >= west) & (x[band] <= east) & (found[band] < 0)
+        )
+        if len(boxed):
+            found[boxed[shapely.intersects_xy(shapes[row], x[boxed], y[boxed])]] = row
+    rows = np.empty_like(found)
+    rows[order] = found
+    return rows
+
+
+def _nearest(shapes: NDArray[np.object_], x: Floats, y: Floats, snap: float) -> NDArray[np.int32]:
+    points, rows = shapely.STRtree(shapes).query_nearest(shapely.points(x, y), max_distance=snap)
+    found = np.full(len(x), len(shapes), dtype=np.int32)
+    np.minimum.at(found, points, rows)
+    found[found == len(shapes)] = -1
+    return found
+
+
+class _Raster:
+    """A grid whose cells know their district, except those that a border touches."""
+
+    _BORDER = -2
+
+    def __init__(self, shapes: NDArray[np.object_]) -> None:
+        from scipy import ndimage  # slow to import, and small inputs do without
+
+        self._shapes = shapes
+        self._west, self._south, east, north = shapely.total_bounds(shapes)
+        width, height = east - self._west, north - self._south
+        self._size = np.sqrt(width * height / _RASTER_CELLS)
+        # A rim of border cells catches the points beyond the map.
+        self._shape = (int(width / self._size) + 3, int(height / self._size) + 3)
+        clear = np.zeros(self._shape, dtype=bool)
+        clear[1:-1, 1:-1] = True
+
+        # A step shorter than a cell stays within the cells at the corners of its box.
+        rings = shapely.segmentize(shapely.get_rings(shapely.get_parts(shapes)), self._size / 2)
+        points, ring = shapely.get_coordinates(rings, return_index=True)
+        i, j = self._cell(points[:, 0], points[:, 1])
+        step = np.flatnonzero(ring[1:] == ring[:-1])
+        clear[i, j] = clear[i[step], j[step + 1]] = clear[i[step + 1], j[step]] = False
+
+        # No border parts a patch of clear cells, so one test settles the whole patch.
+        self._patch, count = ndimage.label(clear)
+        i, j = np.nonzero(clear[:, 1:] & ~clear[:, :-1])
+        _, first = np.unique(self._patch[i, j + 1], return_index=True)
+        self._row_of_patch = np.full(count + 1, self._BORDER, dtype=np.int32)
+        self._row_of_patch[1:] = _containing(
+            shapes,
+            self._west + (i[first] - 0.5) * self._size,
+            self._south + (j[first] + 0.5) * self._size,
+        )
+
+    def look_up(self, x: Floats, y: Floats) -> NDArray[np.int32]:
+        rows: NDArray[np.int32] = self._row_of_patch[self._patch[self._cell(x, y)]]
+        unsure = np.flatnonzero(rows == self._BORDER)
+        rows[unsure] = _containing(self._shapes, x[unsure], y[unsure])
+        return rows
+
+    def _cell(self, x: Floats, y: Floats) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        i = np.clip((x - self._west) / self._size + 1, 0, self._shape[0] - 1)
+        j = np.clip((y - self._south) / self._size + 1, 0, self._shape[1] - 1)
+        return i.astype(np.intp), j.astype(np.intp)
+
+
+@lru_cache(maxsize=1)
+def _raster(shapes: tuple[shapely.Geometry, ...]) -> _Raster:
+    """Kept between calls, because a large file is placed chunk by chunk."""
+    return _Raster(np.array(shapes, dtype=object))
