@@ -1,0 +1,89 @@
+"""The categories of an accident record, and the STATS19 codes and wordings that mean each.
+
+The codes are those of the Department for Transport's data guides.
+"""
+
+import re
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Category:
+    """Its STATS19 codes, and a pattern for its wordings in lower case with single spaces."""
+
+    name: str
+    codes: tuple[int, ...]
+    wording: str
+
+
+_UNKNOWN = r"^(unknown|not known|data missing|missing|undefined|not recorded|not stated)"
+_WIND = r"(?!.*\b(no|without)\b).*wind"
+
+SCALES = {
+    "weekday": (
+        Category("monday", (2,), r"^mo(n|nday)?$"),
+        Category("tuesday", (3,), r"^tu(e|es|esday)?$"),
+        Category("wednesday", (4,), r"^we(d|ds|dnesday)?$"),
+        Category("thursday", (5,), r"^th(u|ur|urs|ursday)?$"),
+        Category("friday", (6,), r"^fr(i|iday)?$"),
+        Category("saturday", (7,), r"^sa(t|turday)?$"),
+        Category("sunday", (1,), r"^su(n|nday)?$"),
+    ),
+    "light": (
+        # Older forms split daylight by street lighting, as codes 1 to 3.
+        Category("daylight", (1, 2, 3), r"^day"),
+        Category("dark_lit", (4,), r"^dark(?!.*\bnot\b).*\blit\b"),
+        Category("dark_unlit", (5,), r"^dark.*\b(unlit|not lit)\b"),
+        Category("dark_no_lighting", (6,), r"^dark.*\bno (street ?)?light"),
+        Category("dark_lighting_unknown", (7,), r"^dark(ness)?$|^dark.*unknown"),
+        Category("unknown", (-1, 9), _UNKNOWN),
+    ),
+    "weather": (
+        Category("fine", (1,), rf"^fine(?!{_WIND})"),
+        Category("rain", (2,), rf"^rain(?!{_WIND})"),
+        Category("snow", (3,), rf"^snow(?!{_WIND})"),
+        Category("fine_high_winds", (4,), rf"^fine{_WIND}"),
+        Category("rain_high_winds", (5,), rf"^rain{_WIND}"),
+        Category("snow_high_winds", (6,), rf"^snow{_WIND}"),
+        Category("fog", (7,), r"^(fog|mist)"),
+        Category("other", (8,), r"^other"),
+        Category("unknown", (-1, 9), _UNKNOWN),
+    ),
+    "surface": (
+        Category("dry", (1,), r"^dry"),
+        Category("wet", (2,), r"^(wet|damp)"),
+        Category("snow", (3,), r"^snow"),
+        Category("ice", (4,), r"^(frost|ice|icy)"),
+        Category("flood", (5,), r"^flood"),
+        Category("oil", (6,), r"^(oil|diesel)"),
+        Category("mud", (7,), r"^mud"),
+        Category("unknown", (-1, 9), _UNKNOWN),
+    ),
+    "severity": (
+        # A much-copied version of the data has "Fetal".
+        Category("fatal", (1,), r"^f[ae]tal( accident| collision| injury)?$"),
+        Category(
+            "serious", (2,), r"^(very |moderately |less )?serious( accident| collision| injury)?$"
+        ),
+        Category("slight", (3,), r"^slight( accident| collision| injury)?$"),
+    ),
+}
+
+WEEKDAYS = tuple(category.name for category in SCALES["weekday"])
+LIGHT = tuple(category.name for category in SCALES["light"])
+WEATHER = tuple(category.name for category in SCALES["weather"])
+SURFACE = tuple(category.name for category in SCALES["surface"])
+SEVERITY = tuple(category.name for category in SCALES["severity"])
+
+CONDITIONS = {"light": LIGHT, "weather": WEATHER, "surface": SURFACE}
+
+
+def position_of(label: str, scale: str) -> int:
+    """Where a code or a wording stands in one of the SCALES, or -1 if it is none of them."""
+    if re.fullmatch(r"-?[0-9]{1,9}", label):
+        matches = [int(label) in category.codes for category in SCALES[scale]]
+    else:
+        # Councils write the code before the wording, as in "3. Slight".
+        words = " ".join(re.findall("[a-z]+", label.lower()))
+        matches = [bool(re.search(category.wording, words)) for category in SCALES[scale]]
+    return matches.index(True) if any(matches) else -1

@@ -1,0 +1,95 @@
+"""What the raw cells of a table mean as text and as numbers, however they were saved."""
+
+import contextlib
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+# Quotes stay on a cell when a space precedes them; Excel marks text with an apostrophe.
+PADDING = " \t\r\n\u00a0\u202f\u200b\ufeff\"'"
+MISSING = ("", "null", "na", "n/a", "#n/a", "nan", "nat", "none", "<na>", "\\n", "-", ".", "?")
+
+_NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
+_GROUPS = r"^[-+]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+"
+
+
+def arrow(column: pd.Series) -> pa.Array:
+    """A column's cells as one Arrow array of strings."""
+    cells = pa.array(column.astype("str"), pa.large_string(), from_pandas=True)
+    return cells.combine_chunks() if isinstance(cells, pa.ChunkedArray) else cells
+
+
+def trimmed(cells: pa.Array) -> pa.Array:
+    """Cells without padding, and null for each way of writing "nothing"."""
+    cells = pc.utf8_trim(cells, PADDING)
+    missing = pc.is_in(pc.ascii_lower(cells), pa.array(MISSING))
+    return pc.if_else(missing, None, cells) if missing.true_count else cells
+
+
+def text(column: pd.Series) -> pd.Series:
+    """Trimmed text, with "3.0" as "3" and with NULL, NA and the like as missing."""
+    cells = pc.replace_substring_regex(trimmed(arrow(column)), r"^(-?\d+)[.,]0{1,2}$", r"\1")
+    cells = pc.replace_substring_regex(cells, r"^(-?\d{1,9})[.,]0{4,}$", r"\1")
+    return pd.Series(pd.array(cells, dtype="str"), index=column.index, name=column.name)
+
+
+def per_value(column: pd.Series, read: Callable[[pd.Series], NDArray[Any]]) -> NDArray[Any]:
+    """`read(column)`, worked out once for each distinct cell. Rows are the first axis."""
+    if not isinstance(column.dtype, pd.CategoricalDtype):
+        column = column.astype("str").astype("category")
+    # The missing cell goes last, where its code of -1 finds it.
+    values = pa.concat_arrays(
+        [arrow(column.cat.categories.to_series()), pa.nulls(1, pa.large_string())]
+    )
+    answers: NDArray[Any] = read(pd.Series(pd.array(values, dtype="str")))[column.cat.codes]
+    return answers
+
+
+def decimal_mark(cells: pa.Array) -> str | None:
+    """The decimal mark that most cells show, or None if none tells: 1,234 could be either."""
+
+    def votes(mark: str, other: str) -> int:
+        fraction = pc.match_substring_regex(cells, rf"^\s*[-+]?[\d{other}]*\d[{mark}]\d+\s*$")
+        doubtful = pc.match_substring_regex(cells, rf"^\s*[-+]?[1-9]\d{{0,2}}[{mark}]\d{{3}}\s*$")
+        millions = pc.match_substring_regex(cells, rf"^\s*\d{{1,3}}([{other}]\d{{3}}){{2,}}\s*$")
+        return int(pc.or_(pc.and_not(fraction, doubtful), millions).true_count)
+
+    points, commas = votes(".", ","), votes(",", ".")
+    return None if points == commas else "." if points > commas else ","
+
+
+def numbers(cells: pa.Array, decimal: str | None) -> NDArray[np.float64]:
+    """Cells as numbers, NaN where missing or unreadable.
+
+    `decimal` is the table's decimal mark. It decides 1,234 and 1.234 where the column does not.
+    """
+    if decimal == "," and not pc.match_substring(cells, ".").true_count:
+        simple = pc.replace_substring(cells, ",", ".")
+    else:
+        simple = None if decimal == "," else cells
+    if simple is not None:
+        with contextlib.suppress(pa.ArrowInvalid):
+            pc.cast(simple[:64], pa.float64())  # A cast that fails is slow, so try a few first.
+            return _finite(pc.cast(simple, pa.float64()))
+    cells = trimmed(cells)
+    if not pc.match_substring_regex(cells, r"^[-+−.,]?[\d.,'’\s\x{a0}\x{202f}eE+-]+$").true_count:
+        return np.full(len(cells), np.nan)
+    cells = pc.replace_substring(cells, "−", "-")
+    cells = pc.replace_substring_regex(cells, r"(\d)[ '’\x{a0}\x{202f}](\d{3})", r"\1\2")
+    cells = pc.replace_substring_regex(cells, r"(\d)[ '’\x{a0}\x{202f}](\d{3})", r"\1\2")
+    thousands = "." if (decimal_mark(cells[:1000]) or decimal) == "," else ","
+    grouped = pc.match_substring_regex(cells, _GROUPS.format(mark=thousands) + r"([.,]\d+)?$")
+    cells = pc.if_else(grouped, pc.replace_substring(cells, thousands, ""), cells)
+    cells = pc.replace_substring(cells, ",", ".")
+    readable = pc.if_else(pc.match_substring_regex(cells, _NUMBER), cells, None)
+    return _finite(pc.cast(readable, pa.float64()))
+
+
+def _finite(values: pa.Array) -> NDArray[np.float64]:
+    floats = values.to_numpy(zero_copy_only=False)
+    return np.where(np.isinf(floats), np.nan, floats)
