@@ -1,0 +1,37 @@
+"""Markets for the vehicles' data: the mechanisms, their checks, profits and welfare."""
+
+from economics.checks import Check, check, deviation_gains
+from economics.errors import MarketError
+from economics.guard import agree
+from economics.market import Market, Mechanism, Menu, Terms
+from economics.mechanisms.auction import Auction
+from economics.mechanisms.cost_menu import CostMenu
+from economics.mechanisms.mpoa import Mpoa
+from economics.mechanisms.mpoa_direct import MpoaDirect
+from economics.mechanisms.optimum import Optimum, attainable_welfare
+from economics.mechanisms.posted_price import PostedPrice
+from economics.mechanisms.stackelberg import Stackelberg
+from economics.settlement import Settlement, expected_profits, settle
+
+__all__ = [
+    "Auction",
+    "Check",
+    "CostMenu",
+    "Market",
+    "MarketError",
+    "Mechanism",
+    "Menu",
+    "Mpoa",
+    "MpoaDirect",
+    "Optimum",
+    "PostedPrice",
+    "Settlement",
+    "Stackelberg",
+    "Terms",
+    "agree",
+    "attainable_welfare",
+    "check",
+    "deviation_gains",
+    "expected_profits",
+    "settle",
+]

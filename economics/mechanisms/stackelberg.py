@@ -1,0 +1,69 @@
+"""A posted reward that the vehicles compete for."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from economics.market import Array, Market, Menu
+from economics.purchase import ratio
+
+# Each pass of the provider's search narrows it 32 times.
+_GRID = np.linspace(0, 1, 65)
+_PASSES = 7
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stackelberg:
+    """The provider posts a reward that is shared by ζ sold, after Zhan et al. (2020).
+
+    The vehicles play the Nash equilibrium of that contest, each within the ζ it collected. A lone
+    vehicle would win the whole reward with next to nothing, so none is posted for it.
+    """
+
+    def offer(self, market: Market, rng: np.random.Generator) -> Menu:
+        """The reward that suits each type best within its budget, and the vehicles' answer."""
+        if np.count_nonzero(market.zeta) < 2:
+            return Menu.taken_whole(np.zeros(market.shape), np.zeros(market.shape))
+        total = _best_totals(market)
+        reward = _rewards(market, total)
+        price = ratio(reward, total)[:, None]
+        zeta = np.clip(total[:, None] * (1 - ratio(market.unit_cost, price)), 0, market.zeta)
+        return Menu.taken_whole(zeta, reward[:, None] * ratio(zeta, zeta.sum(axis=1)[:, None]))
+
+
+def _best_totals(market: Market) -> Array:
+    """The total ζ that each type draws out. Its profit may have several peaks, hence a grid."""
+    values, budgets = market.values[:, None], market.budgets[:, None]
+    rows = np.arange(market.terms.types)
+    low = np.zeros(len(rows))
+    high = np.sqrt(np.minimum(market.zeta.sum(), market.budgets / market.unit_cost.min()))
+    best = low
+    for _ in range(_PASSES):
+        root = low[:, None] + (high - low)[:, None] * _GRID
+        reward = _rewards(market, root.ravel() ** 2).reshape(root.shape)
+        peak = np.where(reward <= budgets, values * root - reward, -np.inf).argmax(axis=1)
+        best = root[rows, peak]
+        low = root[rows, np.maximum(peak - 1, 0)]
+        high = root[rows, np.minimum(peak + 1, len(_GRID) - 1)]
+    return best**2
+
+
+def _rewards(market: Market, totals: Array) -> Array:
+    """The least reward whose equilibrium sells each total, and infinity where none does.
+
+    With u the total over the reward, a vehicle's part of the total is 1 − ξu, held between 0 and
+    all it has. The parts must sum to 1, and their sum is piecewise linear in u.
+    """
+    costs = market.unit_cost
+    sold_out = (1 - np.minimum(ratio(market.zeta, totals[:, None]), 1)) / costs
+    kinks = np.hstack([np.broadcast_to(1 / costs, sold_out.shape), sold_out])
+    order = np.argsort(-kinks, axis=1, kind="stable")
+    kinks = np.take_along_axis(kinks, order, axis=1)
+    slopes = np.cumsum(np.concatenate([costs, -costs])[order], axis=1)[:, :-1]
+    parts = np.cumsum(slopes * -np.diff(kinks, axis=1), axis=1)
+
+    rows, piece = np.arange(len(totals)), (parts >= 1).argmax(axis=1)
+    excess = parts[rows, piece] - 1
+    u = kinks[rows, piece + 1] + ratio(excess, slopes[rows, piece])
+    reached = (totals == 0) | ((excess >= 0) & (u > 0))
+    return np.where(reached, ratio(totals, u), np.inf)
