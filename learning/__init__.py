@@ -1,0 +1,57 @@
+"""Federated learning of accident severity: the model, local training, aggregation and metrics.
+
+Names load on first use, so that reading settings never waits for PyTorch.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from learning.aggregators import Aggregator, FedAdam, FedAvg, FedAvgM
+from learning.errors import LearningError
+from learning.metrics import Metrics, baseline
+from learning.records import Records
+from learning.settings import Learner
+from learning.trainers import BatchedTrainer, PlainTrainer, Trainer
+
+if TYPE_CHECKING:
+    from learning.federation import Federation, LocalLosses
+    from learning.predictor import Predictor, load_model
+    from learning.reference import pooled
+
+__all__ = [
+    "Aggregator",
+    "BatchedTrainer",
+    "FedAdam",
+    "FedAvg",
+    "FedAvgM",
+    "Federation",
+    "Learner",
+    "LearningError",
+    "LocalLosses",
+    "Metrics",
+    "PlainTrainer",
+    "Predictor",
+    "Records",
+    "Trainer",
+    "baseline",
+    "load_model",
+    "pooled",
+]
+
+_SLOW_TO_IMPORT = {
+    "Federation": "federation",
+    "LocalLosses": "federation",
+    "Predictor": "predictor",
+    "load_model": "predictor",
+    "pooled": "reference",
+}
+
+if not TYPE_CHECKING:  # A visible __getattr__ would let mistyped names pass mypy.
+
+    def __getattr__(name):
+        if name not in _SLOW_TO_IMPORT:
+            raise AttributeError(f"module 'learning' has no attribute {name!r}")
+        return getattr(import_module(f"learning.{_SLOW_TO_IMPORT[name]}"), name)
+
+    def __dir__():
+        return __all__

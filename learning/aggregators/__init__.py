@@ -1,0 +1,8 @@
+"""How the provider combines local models: one method a file."""
+
+from learning.aggregators.base import Aggregator
+from learning.aggregators.fedadam import FedAdam
+from learning.aggregators.fedavg import FedAvg
+from learning.aggregators.fedavgm import FedAvgM
+
+__all__ = ["Aggregator", "FedAdam", "FedAvg", "FedAvgM"]

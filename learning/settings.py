@@ -1,0 +1,52 @@
+"""What a vehicle trains, and how."""
+
+from dataclasses import dataclass, field
+from typing import Annotated, Literal, get_args
+
+from annotated_types import Ge, Gt, Len
+
+from learning.errors import LearningError
+
+Optimizer = Literal["adam", "sgd"]
+Loss = Literal["squared", "cross_entropy"]
+ClassWeights = Annotated[list[Annotated[float, Gt(0)]], Len(3, 3)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Learner:
+    """The model and its local training. The defaults are the paper's, where it gives any.
+
+    Attributes:
+        steps: Local steps in a round (τ_th).
+        batch_size: Records in a step. A vehicle with fewer uses all it has.
+        rate: The step size in the first round (κ).
+        rate_decay: The step size in round t, from 0, is rate / (1 + rate_decay * t).
+        optimizer: It starts afresh in every round.
+        loss: Squared error of the softmax, or cross-entropy.
+        class_weights: Weights of fatal, serious and slight records in the loss. With "balanced",
+            each severity that a vehicle holds weighs the same in total.
+        proximal: μ of FedProx (after Li et al. 2020), which adds μ/2 ‖W − W_global‖².
+        weight_decay: Adds weight_decay/2 ‖W‖², biases left out.
+        hidden: Widths of the tanh layers. With none, the model is a logistic regression.
+    """
+
+    steps: Annotated[int, Ge(1)] = 20
+    batch_size: Annotated[int, Ge(1)] = 32
+    rate: Annotated[float, Gt(0)] = 0.01
+    rate_decay: Annotated[float, Ge(0)] = 0.5
+    optimizer: Optimizer = "adam"
+    loss: Loss = "squared"
+    class_weights: Literal["balanced"] | ClassWeights | None = None
+    proximal: Annotated[float, Ge(0)] = 0.0
+    weight_decay: Annotated[float, Ge(0)] = 0.0
+    hidden: list[Annotated[int, Ge(1)]] = field(default_factory=lambda: [128, 64])
+
+    def __post_init__(self) -> None:
+        # In a notebook nothing else checks these, and a typo would silently pick the other choice.
+        for name, choices in ("optimizer", get_args(Optimizer)), ("loss", get_args(Loss)):
+            if (value := getattr(self, name)) not in choices:
+                raise LearningError(f"learner.{name} is {value!r}. Use {' or '.join(choices)}.")
+
+    def rate_in(self, t: int) -> float:
+        """The step size in round t, which counts from 0."""
+        return self.rate / (1 + self.rate_decay * t)
