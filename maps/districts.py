@@ -174,14 +174,21 @@ def _as_text(column: pd.Series) -> pd.Series:
 
 def _authorities(districts: gpd.GeoDataFrame) -> tuple[pd.Series, pd.Series]:
     """The 2019 highway authority that each district lies in; the district itself if none."""
-    code, name = districts["code"].copy(), districts["name"].copy()
+    code, name = districts["code"], districts["name"]
     if districts.crs != NATIONAL_GRID:
         return code, name
     britain = load_districts()
     inside = districts.representative_point()
     beneath = locate(britain, inside.x, inside.y)
-    for row, ground in enumerate(grounds_of(districts)):
-        under = britain.iloc[beneath[row]]
-        if beneath[row] >= 0 and ground <= ground_of(under["authority"]):
-            code[row], name[row] = under["authority"], under["authority_name"]
-    return code, name
+    under = britain.iloc[beneath].set_index(districts.index)
+    # A shape far larger than the authority at its middle, such as a region, is not part of it.
+    room = under["authority"].map(britain.area.groupby(britain["authority"]).sum())
+    within = (beneath >= 0) & np.array(
+        [
+            ground <= ground_of(authority) if ground else fits
+            for ground, authority, fits in zip(
+                grounds_of(districts), under["authority"], districts.area < 1.5 * room, strict=True
+            )
+        ]
+    )
+    return code.mask(within, under["authority"]), name.mask(within, under["authority_name"])

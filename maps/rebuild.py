@@ -12,8 +12,14 @@ import geopandas as gpd
 import pandas as pd
 import shapely
 
+from maps.counts import read_counts
+from maps.districts import load_districts
+from maps.errors import InputError
+from maps.flows import counted_flows
 from maps.locate import NATIONAL_GRID
 from maps.names import EMBEDDED, name_key
+from maps.traffic import EMBEDDED_YEAR
+from maps.week import fit_week
 
 _TOLERANCE = 250  # metres
 # The look-up dates from 2021, when these counties had been abolished.
@@ -60,16 +66,40 @@ def rebuild_numbers(code_list: Path, out: Path) -> None:
     (out / "stats19_numbers.json").write_text("{\n" + ",\n".join(lines) + "\n}\n", "utf-8")
 
 
+def rebuild_traffic(counts: Path, out: Path) -> None:
+    """Totals by authority and district, from DfT's AADF by count point."""
+    districts = load_districts()
+    rows = read_counts([counts], [EMBEDDED_YEAR]).rows
+    flows, unmatched = counted_flows(rows, districts, [])
+    if unmatched:
+        raise InputError(f"{counts} has counts that find no district: {unmatched}.")
+    flows.insert(0, "area_code", flows["area"].map(rows.groupby("name")["code"].first()))
+    flows["district"] = flows["district"].map(districts["code"])
+    flows.to_csv(out / "traffic.csv", index=False, float_format="%.0f", lineterminator="\n")
+
+
+def rebuild_week(hours: Path, out: Path) -> None:
+    """The week's profile, from DfT's TRA0307 as 24 rows under the headers Monday to Sunday."""
+    traffic = pd.read_csv(hours).loc[:, "Monday":"Sunday"].to_numpy().T.ravel()
+    (out / "week.json").write_text(json.dumps(fit_week(traffic / traffic.mean())) + "\n", "utf-8")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m maps.rebuild", description=__doc__)
     parser.add_argument("--map", nargs=2, type=Path, metavar=("COVIDATX", "QUALITY_LAC"))
     parser.add_argument("--numbers", type=Path, help="DfT's local_authority_district codes")
+    parser.add_argument("--traffic", type=Path, help="DfT's AADF by count point")
+    parser.add_argument("--week", type=Path, help="DfT's traffic by hour and weekday")
     parser.add_argument("--out", type=Path, default=EMBEDDED, help="the folder to write to")
     given = parser.parse_args()
     if given.map:
         rebuild_districts(given.map[0], given.map[1], given.out)
     if given.numbers:
         rebuild_numbers(given.numbers, given.out)
+    if given.traffic:
+        rebuild_traffic(given.traffic, given.out)
+    if given.week:
+        rebuild_week(given.week, given.out)
 
 
 if __name__ == "__main__":
