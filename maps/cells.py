@@ -15,7 +15,8 @@ PADDING = " \t\r\n\u00a0\u202f\u200b\ufeff\"'"
 MISSING = ("", "null", "na", "n/a", "#n/a", "nan", "nat", "none", "<na>", "\\n", "-", ".", "?")
 
 _NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
-_GROUPS = r"^[-+]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+"
+_SPACER = r"[ '’\x{a0}\x{202f}]"
+_FIGURES = rf"^[-+−]?([\d.,]|{_SPACER})+([eE][-+]?\d+)?$"
 
 
 def arrow(column: pd.Series) -> pa.Array:
@@ -63,7 +64,7 @@ def decimal_mark(cells: pa.Array) -> str | None:
     return None if points == commas else "." if points > commas else ","
 
 
-def numbers(cells: pa.Array, decimal: str | None) -> NDArray[np.float64]:
+def numbers(cells: pa.Array, decimal: str) -> NDArray[np.float64]:
     """Cells as numbers, NaN where missing or unreadable.
 
     `decimal` is the table's decimal mark. It decides 1,234 and 1.234 where the column does not.
@@ -76,14 +77,20 @@ def numbers(cells: pa.Array, decimal: str | None) -> NDArray[np.float64]:
         with contextlib.suppress(pa.ArrowInvalid):
             pc.cast(simple[:64], pa.float64())  # A cast that fails is slow, so try a few first.
             return _finite(pc.cast(simple, pa.float64()))
-    cells = trimmed(cells)
-    if not pc.match_substring_regex(cells, r"^[-+−.,]?[\d.,'’\s\x{a0}\x{202f}eE+-]+$").true_count:
-        return np.full(len(cells), np.nan)
+    cells = pc.utf8_trim(cells, PADDING)
+    figures = pc.match_substring_regex(cells, _FIGURES).fill_null(False)
+    values = np.full(len(cells), np.nan)
+    if figures.true_count:
+        values[figures.to_numpy(zero_copy_only=False)] = _marked(cells.filter(figures), decimal)
+    return values
+
+
+def _marked(cells: pa.Array, decimal: str) -> NDArray[np.float64]:
+    """Numbers that may have thousands marks, a decimal comma or a typeset minus."""
     cells = pc.replace_substring(cells, "−", "-")
-    cells = pc.replace_substring_regex(cells, r"(\d)[ '’\x{a0}\x{202f}](\d{3})", r"\1\2")
-    cells = pc.replace_substring_regex(cells, r"(\d)[ '’\x{a0}\x{202f}](\d{3})", r"\1\2")
+    cells = pc.replace_substring_regex(cells, _SPACER + r"(\d{3})", r"\1")
     thousands = "." if (decimal_mark(cells[:1000]) or decimal) == "," else ","
-    grouped = pc.match_substring_regex(cells, _GROUPS.format(mark=thousands) + r"([.,]\d+)?$")
+    grouped = pc.match_substring_regex(cells, rf"^[-+]?[1-9]\d?\d?([{thousands}]\d{{3}})+(\D\d+)?$")
     cells = pc.if_else(grouped, pc.replace_substring(cells, thousands, ""), cells)
     cells = pc.replace_substring(cells, ",", ".")
     readable = pc.if_else(pc.match_substring_regex(cells, _NUMBER), cells, None)

@@ -28,7 +28,7 @@ _CLOCK = (
 )
 # A time needs its minutes or its "pm" to be told from the last number of a date.
 _DATE_AND_TIME = (
-    r"^(?:(?P<date>.*?\d)(?:t|,?\s+(?:at\s+)?))?"
+    r"^(?:(?P<date>.*?\d|0 days)(?:t|,?\s+(?:at\s+)?))?"
     r"(?P<time>\d{1,2}(?:[:h]\d\d.*|\.\d\d(?:\s*[ap].*)?|\s*[ap]\.?m\.?))$"
 )
 
@@ -47,7 +47,7 @@ class Dates:
     offset: Floats
 
     def settle(self, name: str, weekday: NDArray[np.integer] | None = None) -> Floats:
-        """The days: day first, unless other dates or the weekdays (-1 if unknown) show otherwise."""
+        """The days: day first, unless other dates or the weekdays (or -1) show otherwise."""
         doubtful = np.abs(self.day_first - self.month_first) > 0
         for_day = np.count_nonzero(np.isnan(self.month_first) & ~np.isnan(self.day_first))
         for_month = np.count_nonzero(np.isnan(self.day_first) & ~np.isnan(self.month_first))

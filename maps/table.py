@@ -45,7 +45,7 @@ class Table:
         name: str,
         header: Sequence[str],
         read: Callable[[], Iterator[Columns]],
-        decimal: str | None = ".",
+        decimal: str = ".",
     ) -> None:
         limits.check(name, len(header), limits.COLUMNS, "columns")
         self.name = name

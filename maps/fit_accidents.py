@@ -1,0 +1,89 @@
+"""Refits the model behind the synthetic accidents: `python -m maps.fit_accidents FILE`."""
+
+import argparse
+import json
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy import optimize, sparse, special
+
+from maps.accidents import FEATURES, AccidentSource, load_accidents
+from maps.districts import load_districts
+from maps.errors import InputError
+from maps.synthetic import CHAIN, MODEL_FILE
+
+# Effects are shrunk as by a normal prior with a standard deviation of about 0.3. Unshrunk, the
+# noise in small districts would become signal, and the synthetic records easier than real ones.
+_PENALTY = 10.0
+
+
+def fit(records: pd.DataFrame, districts: gpd.GeoDataFrame) -> dict[str, Any]:
+    """Counts by district, shares of each feature given another, and log-odds of severity."""
+    sizes = {"district": len(districts), **{name: len(FEATURES[name]) for name in FEATURES}}
+
+    def shares(feature: str, given: str) -> Any:
+        counts = np.zeros((sizes[given], sizes[feature]))
+        np.add.at(counts, (records[given], records[feature]), 1)
+        return (counts / len(records)).round(6).tolist()
+
+    counts = np.bincount(records["district"], minlength=len(districts))
+    intercept, effects = _severity(records, sizes)
+    return {
+        "districts": dict(zip(districts["code"], counts.tolist(), strict=True)),
+        **{f"{one}_by_{other}": shares(one, other) for one, other in [("hour", "weekday"), *CHAIN]},
+        "severity_intercept": intercept,
+        "severity_effects": effects,
+    }
+
+
+def _severity(records: pd.DataFrame, sizes: dict[str, int]) -> tuple[Any, dict[str, Any]]:
+    """Multinomial logistic regression: the log-odds of fatal and of serious against slight."""
+    one_hot = [
+        sparse.eye_array(size, format="csr")[records[name].to_numpy()]
+        for name, size in sizes.items()
+    ]
+    design = sparse.hstack([sparse.csr_array(np.ones((len(records), 1))), *one_hot], format="csr")
+    truth = np.eye(3)[records["severity"]]
+    penalty = np.r_[0, np.full(sum(sizes.values()), _PENALTY)][:, None]
+
+    def loss(flat: NDArray[np.float64]) -> tuple[float, NDArray[np.float64]]:
+        weights = flat.reshape(-1, 2)
+        logs = special.log_softmax(np.pad(design @ weights, ((0, 0), (0, 1))), axis=1)
+        slope = design.T @ (np.exp(logs) - truth)[:, :2] + penalty * weights
+        return (penalty * weights**2).sum() / 2 - (truth * logs).sum(), slope.ravel()
+
+    found = optimize.minimize(loss, np.zeros(2 * len(penalty)), jac=True, method="L-BFGS-B")
+    if not found.success:
+        raise InputError(f"The model of severity did not converge: {found.message}.")
+    weights = found.x.reshape(-1, 2).round(3)
+    parts = np.split(weights[1:], np.cumsum(list(sizes.values()))[:-1])
+    return weights[0].tolist(), {name: p.tolist() for name, p in zip(sizes, parts, strict=True)}
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Fit the model to a file and write it."""
+    parser = argparse.ArgumentParser(prog="python -m maps.fit_accidents", description=__doc__)
+    parser.add_argument("file", help="a year of STATS19 accidents in Great Britain")
+    parser.add_argument("--out", type=Path, default=MODEL_FILE, help="default: the embedded model")
+    options = parser.parse_args(arguments)
+    districts = load_districts()
+    try:
+        accidents = load_accidents(AccidentSource(path=options.file), districts)
+        model = {
+            "credit": "Fitted to Department for Transport data, Open Government Licence v3.0",
+            "fitted_to": accidents.hashes,
+            "refit": "python -m maps.fit_accidents FILE",
+            **fit(accidents.records, districts),
+        }
+    except InputError as error:
+        parser.error(str(error))
+    lines = (f" {json.dumps(key)}: {json.dumps(value)}" for key, value in model.items())
+    options.out.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()
