@@ -61,10 +61,12 @@ def _train_stack(
             layer[:, -1] = 0
         optimizer.decays = [matrices(decay, widths[:2])[0][kept], decay[:, first[0].size :]]
 
-    _, count, batch, per_record = rows.shape
-    starts = np.arange(0, rows[0].size, per_record, dtype=np.int32)
-    for step, step_rows in enumerate(rows.reshape(len(rows), -1)):
-        x = sum_rows(table, step_rows, starts).reshape(count, batch, -1)
+    steps, count, batch, per_record = rows.shape
+    rows = rows.reshape(steps, -1)
+    record_starts = np.arange(0, rows.shape[1], per_record, dtype=np.int32)
+    users, user_starts = _users_of(rows, len(table), per_record)
+    for step in range(steps):
+        x = sum_rows(table, rows[step], record_starts).reshape(count, batch, -1)
         activations = []
         for layer in layers:
             activations.append(np.tanh(x, out=x))
@@ -74,7 +76,8 @@ def _train_stack(
         error = loss_gradient(x.transpose(2, 0, 1).copy(), targets[:, step], learner.loss)
         error *= scales[step]
         delta = _backward(error.transpose(1, 2, 0).copy(), layers, activations, gradients)
-        table_gradient = _spread(delta.reshape(count * batch, -1), step_rows, len(table))
+        # A row's gradient sums the deltas of the records that used it.
+        table_gradient = sum_rows(delta.reshape(count * batch, -1), users[step], user_starts[step])
         optimizer.step([table_gradient, upper_gradient])
 
     first[kept], tail[:] = table, upper
@@ -108,18 +111,23 @@ def _backward(
     for layer, h, gradient in reversed(list(zip(layers, activations, gradients, strict=True))):
         np.matmul(h.mT, delta, out=gradient[:, :-1])
         np.matmul(ones, delta, out=gradient[:, -1:])
-        delta = delta @ layer[:, :-1].mT
+        # OpenBLAS is twice as fast on small matrices if both are transposed, not just the second.
+        delta = delta.mT.copy().mT @ layer[:, :-1].mT
         # tanh' = 1 - tanh², in place: this activation is not needed again.
         delta *= np.subtract(1, np.square(h, out=h), out=h)
     return delta
 
 
-def _spread(delta: Floats, rows: Integers, height: int) -> Floats:
-    """The first layer's gradient: each row sums the deltas of the records that used it."""
-    # On 16 bits or fewer, a stable sort is a radix sort.
-    order = np.argsort(rows.astype(np.min_scalar_type(height)), kind="stable")
-    uses = np.bincount(rows, minlength=height)
-    return sum_rows(delta, order // (len(rows) // len(delta)), np.cumsum(uses) - uses)
+def _users_of(rows: Integers, height: int, per_record: int) -> tuple[Integers, Integers]:
+    """For each step, the records in order of the rows they use, and where each row's run starts."""
+    length = rows.shape[1]
+    # Sorting row and record as one number is several times faster than an argsort.
+    bits = (length // per_record).bit_length()
+    kind = np.int32 if height << bits < 2**31 else np.int64
+    keys = (rows.astype(kind) << bits) | (np.arange(length, dtype=kind) // per_record)
+    keys.sort()
+    uses = np.array([np.bincount(step_rows, minlength=height) for step_rows in rows], kind)
+    return keys & (2**bits - 1), np.cumsum(uses, axis=1, dtype=kind) - uses
 
 
 class _Optimizer:
@@ -132,7 +140,8 @@ class _Optimizer:
         self.tensors = [torch.from_numpy(w) for w in weights]
         self.means = [torch.zeros_like(w) for w in self.tensors]
         self.squares = [torch.zeros_like(w) for w in self.tensors]
-        self.steps = np.zeros((), np.float32)
+        self.steps = np.zeros(1, np.float32)
+        self.clocks = [torch.from_numpy(self.steps)] * len(weights)
 
     def step(self, gradients: list[Floats]) -> None:
         for i, anchor in enumerate(self.anchors):
@@ -143,14 +152,14 @@ class _Optimizer:
             for weights, gradient in zip(self.weights, gradients, strict=True):
                 weights -= np.multiply(gradient, self.rate, out=gradient)
             return
-        self.steps += 1
+        self.steps[0] += 1
         torch._fused_adam_(
             self.tensors,
             [torch.from_numpy(gradient) for gradient in gradients],
             self.means,
             self.squares,
             [],
-            [torch.from_numpy(self.steps)] * len(gradients),
+            self.clocks,
             lr=self.rate,
             beta1=0.9,
             beta2=0.999,
