@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -10,14 +11,15 @@ import pandas as pd
 import pyarrow.parquet as pq
 import shapely
 
-from maps.cache import digest
+from maps.cache import Entry, cached
 from maps.errors import InputError
+from maps.fingerprints import hashes_of
 from maps.locate import DEGREES, NATIONAL_GRID, locate, project, transform
 from maps.names import EMBEDDED, ground_of, grounds_of
 from maps.shapes import read_shapes, reproject, shape_files
 
 MAX_DISTRICTS = 30_000
-COLUMNS = ["code", "name", "authority", "authority_name", "geometry"]
+_LABELS = ["code", "name", "authority", "authority_name"]
 
 # Header patterns, the likeliest first. ONS writes LAD16CD and LAD16NM.
 _CODE_HEADERS = (r"code", r"lad\d*cd", r".+code|code.+", r".+cd", r"geoid\d*|gid\d|id", r".+id")
@@ -39,27 +41,32 @@ class DistrictSource:
     region: list[str] | None = None
 
 
-def load_districts(source: DistrictSource = DistrictSource()) -> gpd.GeoDataFrame:  # noqa: B008
+def load_districts(source: DistrictSource = DistrictSource()) -> gpd.GeoDataFrame:
     """The whole map in metres, sorted by code. `load_inputs` narrows it to the region.
 
     The columns are code, name, authority, authority_name and geometry. `attrs` holds "notes"
     on what was mended and the "hashes" of the files read.
     """
-    notes: list[str] = []
+    facts: dict[str, Any]
     if source.path is None:
-        files = [EMBEDDED / "districts.parquet"]
-        table = pq.ParquetFile(files[0]).read(COLUMNS).to_pandas()
+        file = EMBEDDED / "districts.parquet"
+        hashes, facts = hashes_of([file]), {"crs": NATIONAL_GRID, "notes": []}
+        table = pq.ParquetFile(file).read([*_LABELS, "geometry"]).to_pandas()
         shapes = shapely.from_wkb(table.pop("geometry"))
-        districts = gpd.GeoDataFrame(table, geometry=shapes, crs=NATIONAL_GRID)
     else:
         files = shape_files(source.path, setting="districts")
-        districts = _read_map(files[0], source, notes)
-    hashes = {file.name: digest(file) for file in files if file.is_file()}
-    districts.attrs = {"notes": notes, "hashes": hashes}
+        hashes = hashes_of(files)
+        key = [hashes, source.code_column, source.name_column, source.crs, source.layer]
+        arrays, facts = cached("map", key, lambda: _read_map(files[0], source))
+        table = pd.DataFrame(facts["labels"])
+        shapes = shapely.get_parts(shapely.from_wkb(arrays["shapes"].tobytes()))
+    districts = gpd.GeoDataFrame(table, geometry=shapes, crs=facts["crs"])
+    districts.attrs = {"notes": facts["notes"], "hashes": hashes}
     return districts
 
 
-def _read_map(file: Path, source: DistrictSource, notes: list[str]) -> gpd.GeoDataFrame:
+def _read_map(file: Path, source: DistrictSource) -> Entry:
+    notes = []
     raw = read_shapes(file, setting="districts", kind="Polygon", crs=source.crs, layer=source.layer)
     raw = raw.reset_index(drop=True)
     if len(raw) > MAX_DISTRICTS:
@@ -67,32 +74,35 @@ def _read_map(file: Path, source: DistrictSource, notes: list[str]) -> gpd.GeoDa
             f"{file} has {len(raw):,} shapes, over the limit of {MAX_DISTRICTS:,}. "
             "Merge them into larger districts."
         )
-    placed = reproject(raw, _metric_crs(raw, file)).geometry
+    crs = _metric_crs(raw, file)
+    placed = reproject(raw, crs).geometry
     shapes = placed.make_valid(method="structure", keep_collapsed=False).map(_polygons_of)
     usable = shapes.area > 0
     if not usable.any():
         raise InputError(
             f"{file} holds no polygons. districts.path takes areas; lines go in roads.path."
         )
-    if mended := int((~placed.is_valid & usable).sum()):
+    if mended := int((~(raw.is_valid & placed.is_valid) & usable).sum()):
         notes.append(f"{file.name}: mended {mended} invalid shapes.")
     if not usable.all():
         notes.append(f"{file.name}: left out {(~usable).sum()} features that have no area.")
 
     code, name = _labels(pd.DataFrame(raw.drop(columns=raw.geometry.name))[usable], source, file)
-    districts = gpd.GeoDataFrame({"code": code, "name": name}, geometry=shapes[usable])
+    districts = gpd.GeoDataFrame({"code": code, "name": name}, geometry=shapes[usable], crs=crs)
     if code.duplicated().any():
         notes.append(f"{file.name}: joined {code.duplicated().sum()} shapes to others of one code.")
         districts = districts.dissolve("code", as_index=False)
-    districts = districts.sort_values("code", ignore_index=True).set_crs(placed.crs)
+    districts = districts.sort_values("code", ignore_index=True)
     districts["authority"], districts["authority_name"] = _authorities(districts)
-    return districts[COLUMNS]
+    packed = shapely.GeometryCollection(list(districts.geometry)).wkb
+    facts = {"labels": districts[_LABELS].to_dict("list"), "crs": crs, "notes": notes}
+    return {"shapes": np.frombuffer(packed, np.uint8)}, facts
 
 
 def _polygons_of(shape: shapely.Geometry | None) -> shapely.Geometry:
     if isinstance(shape, shapely.Polygon | shapely.MultiPolygon):
         return shape
-    parts = shapely.get_parts(shape) if shape else []
+    parts = [] if shape is None else list(shapely.get_parts(shape))
     return shapely.union_all([part for part in parts if part.area > 0])
 
 
@@ -142,7 +152,7 @@ def _labels(table: pd.DataFrame, source: DistrictSource, file: Path) -> tuple[pd
         name = max(likely(_NAME_HEADERS), key=lambda column: column.nunique(), default=None)
     code = chosen(source.code_column, "code_column")
     if code is None:
-        needed = len(table) if name is None else name.nunique()
+        needed = len(table) // 2 + 1 if name is None else name.nunique()
         fitting = [
             column
             for column in [*filter(_holds_ons_codes, columns.values()), *likely(_CODE_HEADERS)]

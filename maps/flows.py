@@ -152,7 +152,8 @@ class _Cover:
 def _embedded_parts() -> pd.DataFrame:
     parts = pd.read_csv(EMBEDDED / "traffic.csv")
     pairs = parts[["area_code", "district"]].to_numpy()
-    return parts.assign(ground=[ground_of(area) & ground_of(district) for area, district in pairs])
+    grounds = [ground_of(area) & ground_of(district) for area, district in pairs]
+    return parts.assign(ground=np.array(grounds))
 
 
 def _positions(counts: pd.DataFrame, districts: gpd.GeoDataFrame) -> Sequence[NDArray[np.float64]]:

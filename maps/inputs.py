@@ -15,6 +15,7 @@ from maps.roads import RoadSource, districts_with_roads, load_roads
 from maps.traces import Trace, TraceSource, load_trace
 from maps.traffic import Reading, Traffic, TrafficSource, classify, load_traffic
 
+_OUTSIDE = "outside the region"
 _WHOLE_NETWORK = 0.9  # roads in this share of the districts are the whole map's
 
 
@@ -65,11 +66,11 @@ class Inputs:
 
 def load_inputs(
     *,
-    districts: DistrictSource = DistrictSource(),  # noqa: B008
-    accidents: AccidentSource = AccidentSource(),  # noqa: B008
-    traffic: TrafficSource = TrafficSource(),  # noqa: B008
-    roads: RoadSource = RoadSource(),  # noqa: B008
-    trace: TraceSource = TraceSource(),  # noqa: B008
+    districts: DistrictSource = DistrictSource(),
+    accidents: AccidentSource = AccidentSource(),
+    traffic: TrafficSource = TrafficSource(),
+    roads: RoadSource = RoadSource(),
+    trace: TraceSource = TraceSource(),
 ) -> Inputs:
     """Read all inputs for `districts.region` or, without one, for where they all have data."""
     whole = load_districts(districts)
@@ -80,17 +81,15 @@ def load_inputs(
     records = None if accidents.path is None else load_accidents(accidents, whole)
 
     notes = [*whole.attrs["notes"], *counted.reading.notes]
-    in_place = np.ones(len(whole), dtype=bool)
+    numbered = np.ones(len(whole), dtype=bool)  # the districts that the records count through
     if inside is None:
         reaches = _reaches(whole, counted, lines, replay)
         if records is not None:
-            held = np.bincount(records.records["district"], minlength=len(whole))
-            driven = np.bincount(counted.flows["district"], counted.flows["distance"], len(whole))
-            reaches["accidents.path"], local = region_of_records(whole, held, driven)
-            if local and held[~reaches["accidents.path"]].any():
-                # On a map of just their own region, strays fall back on the district they name.
-                in_place = reaches["accidents.path"]
-                records = load_accidents(accidents, whole[in_place].reset_index(drop=True))
+            reach, local = region_of_records(whole, records.records["district"], counted.flows)
+            if local:
+                records, reach = _gather_strays(records, accidents, whole, reach)
+                numbered = reach
+            reaches["accidents.path"] = reach
         inside = _common(whole, reaches, notes)
 
     rows = np.flatnonzero(inside)
@@ -102,8 +101,13 @@ def load_inputs(
         )
     if records is None:
         records = load_accidents(accidents, region)
-    elif not inside[in_place].all():
-        records = records.within(np.flatnonzero(inside[in_place]), "outside the region")
+    elif not inside[numbered].all():
+        records = records.within(np.flatnonzero(inside[numbered]), _OUTSIDE)
+        if records.records.empty:
+            raise InputError(
+                f"accidents.path: no accident lies in {_listed(region)}. "
+                "Give accidents for there, or choose another districts.region."
+            )
     if replay and not inside.all():
         replay = replay.within(rows)
 
@@ -116,6 +120,23 @@ def load_inputs(
         sources.append(replay.hashes)
         notes += replay.notes
     return Inputs(region, areas, records, counted.reading, lines, replay, _merged(sources), notes)
+
+
+def _gather_strays(
+    records: Accidents, source: AccidentSource, whole: gpd.GeoDataFrame, core: Mask
+) -> tuple[Accidents, Mask]:
+    """A local file's records, numbered within the region that they need, and that region."""
+    held = whole.index.isin(records.records["district"])
+    if (held == core).all():
+        return records.within(np.flatnonzero(core), _OUTSIDE), core
+    # On a map of the core alone, a stray snaps to its edge or takes the district that it names.
+    gathered = load_accidents(source, whole[core].reset_index(drop=True))
+    if len(gathered.records) >= len(records.records):
+        return gathered, core
+    # The others really happened outside. Those next door are worth a wider region.
+    beside = whole.sindex.query(whole.geometry[core], predicate="intersects")[1]
+    region = held & whole.index.isin(beside)
+    return records.within(np.flatnonzero(region), _OUTSIDE), region
 
 
 def _reaches(

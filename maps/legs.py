@@ -74,7 +74,7 @@ def _split(
 
     x, y = (starts[step] + (ends - starts)[step] * (lower + upper)[:, None] / 2).T
     enter, leave = steps["enter"].to_numpy()[step], steps["leave"].to_numpy()[step]
-    pieces = steps.iloc[step].assign(
+    pieces: pd.DataFrame = steps.iloc[step].assign(
         district=locate(districts, x, y),
         enter=enter + (leave - enter) * lower,
         leave=np.where(upper == 1, leave, enter + (leave - enter) * upper),

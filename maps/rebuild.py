@@ -48,9 +48,9 @@ def rebuild_districts(boundaries: Path, look_up: Path, out: Path) -> None:
     table[["authority", "authority_name"]] = [
         county.get(code, (code, name)) for code, name in table.to_numpy()
     ]
-    within = raw.representative_point().to_frame().sjoin(regions).sort_index()
+    within = raw.set_geometry(raw.representative_point()).sjoin(regions).sort_index()
     table["region"] = within["nuts118nm"].str.removesuffix(" (England)")
-    shapes = shapely.coverage_clean(raw.geometry.make_valid().to_numpy())
+    shapes = shapely.coverage_clean(raw.geometry.make_valid().to_numpy())  # type: ignore[attr-defined]
     shapes = shapely.coverage_simplify(shapes, _TOLERANCE)
     districts = gpd.GeoDataFrame(table, geometry=shapes, crs=NATIONAL_GRID)
     districts.to_parquet(out / "districts.parquet", compression="zstd")

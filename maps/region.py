@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from maps.districts import load_districts
@@ -40,13 +41,15 @@ def named_region(districts: gpd.GeoDataFrame, labels: Sequence[str]) -> Mask:
 
 
 def region_of_records(
-    districts: gpd.GeoDataFrame, records: NDArray[np.intp], distance: NDArray[np.float64]
+    districts: gpd.GeoDataFrame, placed: pd.Series, flows: pd.DataFrame
 ) -> tuple[Mask, bool]:
-    """Where a file's accidents lie, given their count in each district, and if that is local.
+    """Where a file's accidents lie, given the district of each, and if that is local.
 
-    Were the file to cover the map, its records would spread roughly as the `distance` driven
+    Were the file to cover the map, its records would spread roughly as the distance driven
     does. It is local if, strays apart, it reaches under half the districts that it then would.
     """
+    records = np.bincount(placed, minlength=len(districts))
+    distance = np.bincount(flows["district"], flows["distance"], len(districts))
     ordered = np.sort(records)
     so_far = np.cumsum(ordered)
     typical = ordered[np.searchsorted(so_far, so_far[-1] / 2)]

@@ -6,8 +6,8 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from maps.cache import digest
 from maps.errors import InputError
+from maps.fingerprints import hashes_of
 from maps.locate import extent_of
 from maps.shapes import read_shapes, reproject, shape_files
 
@@ -55,8 +55,7 @@ def load_roads(source: RoadSource, districts: gpd.GeoDataFrame) -> gpd.GeoDataFr
             f"The roads in {file} ({extent_of(lines)}) lie off the map ({extent_of(districts)}). "
             "Check roads.crs, or give the map that they belong to with districts.path."
         )
-    hashes = {part.name: digest(part) for part in files if part.is_file()}
-    roads.attrs = {"notes": notes, "hashes": hashes}
+    roads.attrs = {"notes": notes, "hashes": hashes_of(files)}
     return roads
 
 

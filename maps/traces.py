@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -14,9 +14,10 @@ from annotated_types import Gt, Len
 from numpy.typing import NDArray
 
 from maps import gps, limits, sumo
-from maps.cache import Entry, cached, digest
+from maps.cache import Entry, cached
 from maps.dates import DAY, Floats
 from maps.errors import InputError
+from maps.fingerprints import hash_of_map, hashes_of
 from maps.legs import legs_of, tidy
 from maps.locate import DEGREES, extent, extent_of, locate, parse_crs, project
 from maps.tables import NoTableError, expand, tables_in
@@ -104,13 +105,12 @@ def load_trace(source: TraceSource, districts: gpd.GeoDataFrame) -> Trace:
         raise InputError("trace.path is not set. Give a GPS table or SUMO's floating-car XML.")
     files = expand(source.path, setting="trace.path")
     network = [Path(source.network).expanduser()] if source.network else []
-    hashes = [(file.name, digest(file)) for file in files + network]
-    key = [hashes, astuple(replace(source, path=None, network=None)), districts.attrs["hashes"]]
-    key += [list(districts["code"]), districts.total_bounds.tolist()]
+    hashes = hashes_of(files + network)
+    key = [hashes, source.offset, source.crs, source.gap_seconds, hash_of_map(districts)]
     legs, facts = cached("trace", key, lambda: _follow(files, source, districts))
     start, end = float(legs["enter"].min()), float(legs["leave"].max())
     table = pd.DataFrame(legs)
-    return Trace(table, start=start, end=end, repeat=source.repeat, hashes=dict(hashes), **facts)
+    return Trace(table, start=start, end=end, repeat=source.repeat, hashes=hashes, **facts)
 
 
 def _follow(files: list[Path], source: TraceSource, districts: gpd.GeoDataFrame) -> Entry:
@@ -241,6 +241,7 @@ def _look_like_degrees(x: Floats, y: Floats) -> bool:
 def _week_seconds(time: pd.Series, ahead: pd.Series) -> pd.Series:
     """Seconds from the Monday before. The first fix sets the clock, so that it never jumps."""
     if ahead.notna().any():
-        first = ahead[(time - ahead).idxmin()]
+        first = ahead.iloc[int((time - ahead).argmin())]
         time = time - (ahead - first).fillna(0)
-    return time - (time.min() - (time.min() - _FIRST_MONDAY) % _WEEK)
+    start = float(time.min())
+    return time - (start - (start - _FIRST_MONDAY) % _WEEK)

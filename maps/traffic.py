@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from maps.cache import cached, digest
+from maps.cache import cached
 from maps.counts import read_counts
 from maps.download import fetch_traffic
 from maps.errors import InputError
+from maps.fingerprints import hash_of_map, hashes_of
 from maps.flows import AMOUNTS, area_of_districts, counted_flows, embedded_flows
 from maps.locate import NATIONAL_GRID, extent_of
 from maps.names import EMBEDDED
@@ -61,11 +62,10 @@ def load_traffic(source: TrafficSource, districts: gpd.GeoDataFrame) -> Traffic:
     files = (
         [fetch_traffic()] if source.path == "dft" else expand(source.path, setting="traffic.path")
     )
-    hashes = [(file.name, digest(file)) for file in files]
-    key = [hashes, source.years, districts.attrs["hashes"], list(districts["code"])]
-    key += [list(districts["name"]), districts.total_bounds.tolist()]
+    hashes = hashes_of(files)
+    key = [hashes, source.years, hash_of_map(districts)]
     _, stored = cached("traffic", key, lambda: ({}, _read(files, source.years, districts)))
-    return Traffic(pd.DataFrame(stored["flows"]), Reading(**stored["reading"]), dict(hashes))
+    return Traffic(pd.DataFrame(stored["flows"]), Reading(**stored["reading"]), hashes)
 
 
 def classify(
@@ -110,7 +110,7 @@ def _default_traffic(source: TrafficSource, districts: gpd.GeoDataFrame) -> Traf
                     "The embedded traffic totals were shared among this map's districts by land "
                     "area. Set traffic.path to place each count point."
                 )
-            hashes = {"traffic.csv": digest(EMBEDDED / "traffic.csv")}
+            hashes = hashes_of([EMBEDDED / "traffic.csv"])
             return Traffic(flows, Reading(notes=notes), hashes)
     alike = pd.DataFrame(
         {"area": districts["authority_name"], "district": districts.index, "aadf": 0.0}
