@@ -1,0 +1,6 @@
+"""The processes in simulated time: vehicles, their links and logs, selectors and the provider."""
+
+from agents.errors import AgentError
+from agents.selectors import Outcome, Reports, Selector
+
+__all__ = ["AgentError", "Outcome", "Reports", "Selector"]

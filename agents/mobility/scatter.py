@@ -1,0 +1,46 @@
+"""The paper's own set-up: vehicles hold fixed data and are scattered anew each round."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+
+from agents.mobility.base import PARKED, Itinerary, Leg, Terrain, apportion
+from agents.settings import Positive
+
+KINDS = ("high", "medium", "low")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scatter:
+    """The h-, m- and l-SVs of Saputra et al., with their shares of the fleet and of the data.
+
+    In a non-i.i.d. world each kind's records are sorted by label before they are dealt out.
+    """
+
+    fleet_shares: tuple[Positive, Positive, Positive] = (0.2, 0.3, 0.5)
+    data_shares: tuple[Positive, Positive, Positive] = (0.7, 0.25, 0.05)
+
+    def plan(self, terrain: Terrain, size: int, rng: np.random.Generator) -> list[Itinerary]:
+        severity = terrain.records["severity"].to_numpy()
+        inside = terrain.districts.representative_point()
+        points = list(zip(inside.x, inside.y, strict=True))
+
+        def legs() -> Iterator[Leg]:
+            for until in count(terrain.first_round, terrain.schedule.round):
+                district = int(rng.integers(len(points)))
+                yield district, until, PARKED, (points[district],)
+
+        vehicles = apportion(self.fleet_shares, size)
+        # A kind that has no vehicle in a tiny fleet takes no records with it.
+        shares = [share * (n > 0) for share, n in zip(self.data_shares, vehicles, strict=True)]
+        cuts = np.cumsum(apportion(shares, len(severity)))[:-1]
+        subsets = np.split(rng.permutation(len(severity)), cuts)
+        fleet = []
+        for kind, members, rows in zip(KINDS, vehicles, subsets, strict=True):
+            if not terrain.iid:
+                rows = rows[np.argsort(severity[rows], kind="stable")]
+            if members:
+                fleet += [Itinerary(kind, legs(), held) for held in np.array_split(rows, members)]
+        return [fleet[index] for index in rng.permutation(size)]

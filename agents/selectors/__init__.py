@@ -1,0 +1,24 @@
+"""Who trains in a round. One method a file; `base` has the interface."""
+
+from agents.selectors.base import Outcome, Reports, Selector
+from agents.selectors.baselines import Random, RoundRobin
+from agents.selectors.coverage import Coverage
+from agents.selectors.oort import Oort
+from agents.selectors.power_of_choice import PowerOfChoice
+from agents.selectors.proportional_fair import ProportionalFair
+from agents.selectors.significance import Information, Location, LocationInformation
+
+__all__ = [
+    "Coverage",
+    "Information",
+    "Location",
+    "LocationInformation",
+    "Oort",
+    "Outcome",
+    "PowerOfChoice",
+    "ProportionalFair",
+    "Random",
+    "Reports",
+    "RoundRobin",
+    "Selector",
+]

@@ -1,0 +1,55 @@
+"""Our own selector: buy what has not been bought yet, from vehicles that are likely to deliver."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+from annotated_types import Gt, Le
+from numpy.typing import NDArray
+
+from agents.selectors.base import Outcome, Reports, Selector
+
+
+@dataclass(kw_only=True, eq=False)
+class Coverage(Selector):
+    """Greedily maximise the expected sum, over weekdays and districts, of (records bought)^power.
+
+    A power below 1 makes a record worth less where many were bought before. The chance of
+    delivery starts at the vehicle's uptime, which counts as one trial, and follows its deliveries.
+    """
+
+    power: Annotated[float, Gt(0), Le(1)] = 0.5
+
+    def __post_init__(self) -> None:
+        self._bought: NDArray[np.float64] | float = 0.0
+        self._delivered: Counter[int] = Counter()
+        self._trials: Counter[int] = Counter()
+
+    def select(self, reports: Reports, count: int, rng: np.random.Generator) -> list[int]:
+        vehicles, counts = reports.vehicles, reports.counts
+        delivered = np.array([self._delivered[vehicle] for vehicle in vehicles.index])
+        trials = np.array([self._trials[vehicle] for vehicle in vehicles.index])
+        chance = (vehicles["uptime"].to_numpy() + delivered) / (1 + trials)
+
+        owner = np.repeat(np.arange(len(vehicles)), np.diff(counts.indptr))
+        covered = np.zeros(counts.shape[1]) + self._bought
+        rows: list[int] = []
+        for _ in range(min(count, len(vehicles))):
+            before = covered[counts.indices]
+            gains = (before + counts.data) ** self.power - before**self.power
+            value = chance * np.bincount(owner, weights=gains, minlength=len(vehicles))
+            value[rows] = -1
+            row = int(rng.choice(np.flatnonzero(value == value.max())))
+            rows.append(row)
+            own = slice(counts.indptr[row], counts.indptr[row + 1])
+            covered[counts.indices[own]] += chance[row] * counts.data[own]
+        return list(vehicles.index[rows])
+
+    def observe(self, outcomes: Sequence[Outcome]) -> None:
+        for outcome in outcomes:
+            self._trials[outcome.vehicle] += outcome.records > 0
+            if outcome.delivered:
+                self._delivered[outcome.vehicle] += 1
+                self._bought = self._bought + outcome.counts.astype(np.float64)

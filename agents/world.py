@@ -1,0 +1,172 @@
+"""The fleet in simulated time. It depends on the seed and its own settings, never on a method."""
+
+import random
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+import simpy
+from numpy.typing import NDArray
+
+from agents.errors import AgentError
+from agents.logs import Logs
+from agents.mobility import Itinerary, Leg, Mobility, Terrain
+from agents.qoi import Quota
+from agents.seeds import stream
+from agents.settings import DAY, MINUTE, FleetSettings, LinkSettings, LogSettings, QoiSettings
+from agents.sightings import ENTER, LEAVE, Sensor, Sightings, time_of_week
+from agents.vehicle import Steps, Surroundings, Vehicle
+
+ROUTES_PER_KIND, LEGS_PER_ROUTE = 4, 600
+
+
+@dataclass(frozen=True, eq=False)
+class Events:
+    """What has happened since the last batch."""
+
+    visits: NDArray[np.float64]  # vehicle, district, enter, leave, moving
+    links: NDArray[np.float64]  # vehicle, time, connected
+    sightings: Sightings
+
+
+class World:
+    """Vehicles, their links and their logs. `on_events` receives every event, in batches."""
+
+    def __init__(
+        self,
+        terrain: Terrain,
+        mobility: Mobility,
+        *,
+        seed: int,
+        fleet: FleetSettings = FleetSettings(),
+        link: LinkSettings = LinkSettings(),
+        log: LogSettings = LogSettings(),
+        qoi: QoiSettings = QoiSettings(),
+        on_events: Callable[[Events], None] | None = None,
+    ) -> None:
+        self.env = simpy.Environment()
+        self.terrain, self._on_events = terrain, on_events
+        districts, records = len(terrain.districts), terrain.records
+        self.quota = Quota.fit(qoi, districts=districts, training_records=len(records))
+        self._around = _surroundings(self.env, terrain, link, stream(seed, "links"))
+        self.bytes_per_second = np.array(self._around.bytes_per_second)
+
+        plans = mobility.plan(terrain, fleet.size, stream(seed, "mobility"))
+        if not plans:
+            raise AgentError("mobility: it planned no vehicle. Return one itinerary for each.")
+        self.routes: dict[int, list[Leg]] = {}
+        self.vehicles = [
+            Vehicle(number, plan, self._around) for number, plan in enumerate(self._sample(plans))
+        ]
+        spread = stream(seed, "speeds").lognormal(0, fleet.speed_spread, len(plans))
+        self.records_per_second = fleet.records_per_second * spread
+
+        held = _held(plans, time_of_week(records))
+        self.logs = Logs(
+            vehicles=len(plans),
+            districts=districts,
+            record_district=records["district"].to_numpy(np.int32),
+            window=qoi.window_minutes * MINUTE,
+            held=held,
+        )
+        self._sensor = Sensor(records, districts, len(plans), log, stream(seed, "logs"))
+        self._unfinished: NDArray[np.float64] = np.empty((0, 5))
+        self._ahead = Sightings.join()
+        if on_events:
+            on_events(Events(self._unfinished, np.empty((0, 3)), held))
+        self.env.process(self._keep_up())
+
+    def wait_until(self, time: float) -> Steps:
+        """Resume at `time`, after all else that was due at that instant, with logs up to date."""
+        while self.env.now < time:
+            yield self.env.timeout(time - self.env.now)
+        yield self.env.timeout(0)
+        self._catch_up()
+
+    def run(self, steps: Steps) -> None:
+        """Let time pass until the process `steps` ends, then end the visits under way."""
+        failures: list[Exception] = []
+
+        def watched() -> Steps:
+            # SimPy would raise a copy, made from the arguments alone.
+            try:
+                yield from steps
+            except Exception as error:
+                failures.append(error)
+
+        self.env.run(self.env.process(watched()))
+        if failures:
+            raise failures[0]
+        self._catch_up(closing=True)
+
+    def _keep_up(self) -> Steps:
+        # Without this a large fleet's warm-up would pile up in memory.
+        while True:
+            yield self.env.timeout(DAY / 4 if len(self.vehicles) > 2000 else DAY)
+            self._catch_up()
+
+    def _catch_up(self, *, closing: bool = False) -> None:
+        """Turn new visits into sightings. Those still in the future wait for their time."""
+        now, around = self.env.now, self._around
+        visits, links = np.array(around.visits).reshape(-1, 5), np.array(around.links)
+        del around.visits[:], around.links[:]
+        seen = Sightings.join(self._ahead, self._sensor.see(visits, now))
+        past = seen.time < now
+        seen, self._ahead = seen.where(past), seen.where(~past)
+        self.logs.add(seen, now)
+        if self._on_events:
+            visits = np.concatenate([self._unfinished, visits])
+            done = (visits[:, LEAVE] <= now) | closing
+            self._unfinished = visits[~done]
+            visits[:, LEAVE] = np.minimum(visits[:, LEAVE], now)
+            done &= visits[:, LEAVE] > visits[:, ENTER]
+            self._on_events(Events(visits[done], links.reshape(-1, 3), seen))
+
+    def _sample(self, plans: Sequence[Itinerary]) -> Iterator[Itinerary]:
+        """Keep the first legs of a few vehicles of each kind in `routes`, for the maps."""
+
+        def noting(legs: Iterator[Leg], noted: list[Leg]) -> Iterator[Leg]:
+            for leg in islice(legs, LEGS_PER_ROUTE):
+                noted.append(leg)
+                yield leg
+            yield from legs
+
+        taken: Counter[str] = Counter()
+        for number, plan in enumerate(plans):
+            taken[plan.kind] += 1
+            if taken[plan.kind] <= ROUTES_PER_KIND:
+                plan = replace(plan, legs=noting(plan.legs, self.routes.setdefault(number, [])))
+            yield plan
+
+
+def _surroundings(
+    env: simpy.Environment, terrain: Terrain, link: LinkSettings, rng: np.random.Generator
+) -> Surroundings:
+    """Cover follows a district's rank by traffic per square kilometre."""
+    density = terrain.districts["distance"] / terrain.districts.area
+    busy = (density.rank().to_numpy() - 1) / (len(density) - 1) if len(density) > 1 else [0.5]
+
+    def between(ends: tuple[float, float], unit: float) -> list[float]:
+        return [float(unit * ends[0] * (ends[1] / ends[0]) ** rank) for rank in busy]
+
+    return Surroundings(
+        env=env,
+        end=terrain.end,
+        bytes_per_second=between(link.megabits, 1e6 / 8),
+        mean_up=between(link.up_minutes, MINUTE),
+        mean_down=between(link.down_minutes, MINUTE),
+        random=random.Random(int(rng.integers(2**63))).random if link.outages else None,
+    )
+
+
+def _held(plans: Sequence[Itinerary], when: NDArray[np.int64]) -> Sightings:
+    """Records held from the start count as seen at their own time in the first week."""
+    return Sightings.join(
+        *(
+            Sightings(np.full(len(rows), n, np.int32), when[rows] * 1.0, rows.astype(np.int32))
+            for n, plan in enumerate(plans)
+            if (rows := plan.records) is not None
+        )
+    )
