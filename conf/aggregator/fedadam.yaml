@@ -1,0 +1,3 @@
+# Adam at the provider.
+_target_: learning.FedAdam
+rate: 0.01

@@ -1,0 +1,2 @@
+# The mean, weighted by records.
+_target_: learning.FedAvg

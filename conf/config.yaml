@@ -1,0 +1,127 @@
+# Every setting, with its default. Change one on the command line: fleet.size=500
+defaults:
+  - _self_
+  - selector: lis
+  - mechanism: mpoa
+  - mobility: trips
+  - trainer: batched
+  - aggregator: fedavg
+  - model: network
+  - override hydra/help: sim
+  - override hydra/job_logging: none
+  - override hydra/hydra_logging: none
+
+task: run                  # run | check (print what the inputs hold) | map | report
+results: null              # the run or sweep that task=report draws again
+resume: null               # the run or sweep to finish
+
+seed: 0
+rounds: 50
+learners: 10               # N, the vehicles selected in a round
+threads: 1                 # one a run is fastest; run seeds side by side instead
+
+accidents:
+  path: null               # a file, list, folder or pattern; dft downloads; null is synthetic
+  years: null              # keep only these years, e.g. [2019,2020] (dft needs them)
+  count: 140000            # how many synthetic records
+
+traffic:
+  path: null               # as for accidents; null is the embedded totals for 2015
+  years: null
+  areas: authority         # authority | district: what is clustered into significant areas
+
+districts:
+  path: null               # any map that GeoPandas reads; null is Great Britain in 2019
+  code_column: null        # these four are found in the file where that is possible
+  name_column: null
+  crs: null
+  layer: null
+  region: null             # simulate only these, e.g. [Kent,London]; null follows the data
+
+roads:
+  path: null               # lines to drive along; null drives across the districts
+  crs: null
+  layer: null
+
+trace:
+  path: null               # a GPS table or SUMO floating-car XML, in place of generated trips
+  network: null            # SUMO's .net.xml, which places its local coordinates
+  offset: null             # or that file's netOffset, as [x,y], with crs
+  crs: null
+  gap_seconds: 120         # a longer silence is a lost link
+  repeat: false            # play a short trace again, with the link down at each seam
+
+fleet:
+  size: 100                # I; a trace brings its own vehicles
+  records_per_second: 100  # the median speed of local training
+  speed_spread: 0          # the standard deviation of the logarithm of that speed
+
+link:                      # pairs are [sparsest district, busiest district]
+  outages: true            # false: a link fails only in the gaps of a trace
+  up_minutes: [180, 600]   # the mean spell with a link
+  down_minutes: [60, 20]   # the mean spell without
+  megabits: [2, 20]        # per second, down and up
+
+log:
+  iid: true                # false: fixed routes, and each vehicle has a bias between severities
+  alpha: 9                 # α of that bias; smaller is stronger
+  visible_minutes: 60      # how long a passing vehicle can see an accident
+
+qoi:
+  target: quota            # quota: Y asks for a vehicle's own best districts | national: for all
+  locations: null          # districts a weekday; null follows the map (20 in Great Britain)
+  records: null            # records in each; null follows the data (5 for a year)
+  window_minutes: 10080    # how long a log remembers
+
+schedule:
+  warmup_minutes: 10080
+  round_minutes: 1440
+  deadline_minutes: null   # from the contracts to the round's end; null is a tenth of the round
+
+market:                    # money is per unit of ζ
+  types: 10                # J, equally likely, with θ_j = j
+  true_type: null          # null is the highest
+  value: 12                # λ
+  price: 21                # υ, the unit price of the first offers
+  unit_cost: 5             # the mean of ξ
+  cost_spread: 0           # ξ is uniform on unit_cost × (1 ± this)
+  budget_per_vehicle: 25   # B_max / N
+  worth_scale: 1           # a in ω(t) = a χ exp(−b t)
+  worth_decay: 0.01        # b
+  worth_measure: accuracy  # χ: accuracy | skill (the share of the pooled skill)
+
+learner:
+  steps: 20
+  batch_size: 32
+  rate: 0.01               # the step size is rate / (1 + rate_decay × t)
+  rate_decay: 0.5
+  optimizer: adam          # adam | sgd
+  loss: squared            # squared | cross_entropy
+  class_weights: null      # balanced, or [fatal,serious,slight]
+  proximal: 0              # μ of FedProx
+  weight_decay: 0
+  hidden: [128, 64]        # [] is a logistic regression
+
+evaluation:
+  split: test              # validation: judge on a part of the training records, for tuning
+  test_share: 0.2
+  split_seed: 0            # every seed shares one split, unless this is '${seed}'
+
+convergence:
+  skill_share: 0.5         # a run has converged once it reaches this share of the pooled skill
+  stop: false              # stop once the global loss has settled:
+  tolerance: 0.001         # it stayed within a band this wide
+  patience: 5              # for this many rounds
+
+output:
+  events: true             # the Parquet files of visits, links and observations
+  report: true             # report.html and figures/; task=report draws them later
+
+hydra:
+  run:
+    dir: outputs/${now:%Y-%m-%d_%H-%M-%S}
+  sweep:
+    dir: multirun/${now:%Y-%m-%d_%H-%M-%S}
+  job:
+    name: sim
+    chdir: false

@@ -1,0 +1,2 @@
+# A budget-feasible reverse auction.
+_target_: economics.Auction

@@ -1,0 +1,2 @@
+# The provider's menu for vehicles with private costs.
+_target_: economics.CostMenu

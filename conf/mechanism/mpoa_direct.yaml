@@ -1,0 +1,2 @@
+# The equilibrium with the highest total profit of the vehicles.
+_target_: economics.MpoaDirect

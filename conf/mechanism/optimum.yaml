@@ -1,0 +1,2 @@
+# The highest welfare, with full information.
+_target_: economics.Optimum

@@ -1,0 +1,2 @@
+# The initial offers, answered by P1.
+_target_: economics.PostedPrice

@@ -1,0 +1,2 @@
+# A posted reward, shared by contribution.
+_target_: economics.Stackelberg

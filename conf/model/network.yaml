@@ -1,0 +1,2 @@
+# The paper's network, with the layers of learner.hidden.
+_target_: null

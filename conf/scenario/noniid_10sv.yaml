@@ -1,0 +1,4 @@
+# @package _global_
+learners: 10
+log:
+  iid: false

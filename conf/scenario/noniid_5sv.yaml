@@ -1,0 +1,4 @@
+# @package _global_
+learners: 5
+log:
+  iid: false

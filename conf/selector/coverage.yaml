@@ -1,0 +1,3 @@
+# Ours: what has not been bought yet, from those likely to deliver.
+_target_: agents.selectors.Coverage
+power: 0.5

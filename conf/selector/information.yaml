@@ -1,0 +1,2 @@
+# The highest ζ, anywhere.
+_target_: agents.selectors.Information

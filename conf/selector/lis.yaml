@@ -1,0 +1,2 @@
+# The paper's: the highest ζ within significant areas.
+_target_: agents.selectors.LocationInformation

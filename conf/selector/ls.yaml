@@ -1,0 +1,2 @@
+# A random draw within significant areas.
+_target_: agents.selectors.Location

@@ -1,0 +1,2 @@
+# The best link relative to the vehicle's usual one.
+_target_: agents.selectors.ProportionalFair

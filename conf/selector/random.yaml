@@ -1,0 +1,2 @@
+# A random draw.
+_target_: agents.selectors.Random

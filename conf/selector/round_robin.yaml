@@ -1,0 +1,2 @@
+# Each vehicle in turn.
+_target_: agents.selectors.RoundRobin

@@ -1,0 +1,2 @@
+# One vehicle after another, with autograd.
+_target_: learning.PlainTrainer

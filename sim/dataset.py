@@ -1,0 +1,57 @@
+"""The records that a run learns from and is judged on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from agents.seeds import stream
+from learning import Records
+from maps import Inputs, load_inputs
+from maps.categories import CONDITIONS, WEEKDAYS
+from sim.errors import SimError
+from sim.settings import Evaluation, Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """`train_rows` and `test_rows` are positions among the records that were kept."""
+
+    train: Records
+    test: Records
+    train_rows: NDArray[np.int64]
+    test_rows: NDArray[np.int64]
+
+
+def inputs_of(settings: Settings) -> Inputs:
+    return load_inputs(
+        districts=settings.districts,
+        accidents=settings.accidents,
+        traffic=settings.traffic,
+        roads=settings.roads,
+        trace=settings.trace,
+    )
+
+
+def split(inputs: Inputs, evaluation: Evaluation) -> Split:
+    """Hold out the test records. For validation, drop them and hold out as large a share again."""
+    table = inputs.accidents.records
+    categories = {
+        "district": [*inputs.districts["code"], "unknown"],
+        "weekday": [*WEEKDAYS, "unknown"],
+        "hour": [*map(str, range(24)), "unknown"],
+        **{name: list(values) for name, values in CONDITIONS.items()},
+    }
+    records = Records(
+        table[list(categories)].to_numpy(np.int32), table["severity"].to_numpy(np.int64), categories
+    )
+    rows = stream(evaluation.split_seed, "split").permutation(len(table))
+    for _ in range(2 if evaluation.split == "validation" else 1):
+        held_out, rows = np.split(rows, [round(evaluation.test_share * len(rows))])
+    if not len(held_out) or not len(rows):
+        raise SimError(
+            f"accidents: {len(table)} records are too few to split into training and test records. "
+            "Give more, or change evaluation.test_share."
+        )
+    rows, held_out = np.sort(rows), np.sort(held_out)
+    return Split(records.take(rows), records.take(held_out), rows, held_out)

@@ -1,0 +1,22 @@
+"""Errors that the user can mend, which are shown without a traceback."""
+
+
+class SimError(ValueError):
+    """A setting or a stored result cannot be used."""
+
+
+def explain(error: BaseException) -> str | None:
+    """The short message for `error`, or None if it is a fault in code and needs its traceback."""
+    from agents import AgentError
+    from economics import MarketError
+    from learning import LearningError
+    from maps import InputError
+
+    if isinstance(error, SimError | AgentError | MarketError | LearningError | InputError):
+        return str(error)
+    if isinstance(error, OSError):
+        where = f"{error.filename}: " if error.filename else ""
+        return f"{where}{error.strerror or error}. Check the path, its permissions and free space."
+    if isinstance(error, MemoryError):
+        return "Out of memory. Lower fleet.size or accidents.count."
+    return None
