@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from maps.errors import InputError
+from maps.names import ground_of
 from maps.tables import NoTableError, Table, tables_in
 
 _KM_PER_MILE = 1.609344
@@ -129,6 +130,9 @@ def _read(table: Table, headers: dict[str, str]) -> pd.DataFrame:
         for meaning in _TEXTS:
             text = table.text(chunk[headers[meaning]]) if meaning in headers else None
             part[meaning] = pd.Series(text, index=chunk.index, dtype="str").fillna("")
+        # Beside coordinates, a bare "name" or "code" is the counting site's and not an area's.
+        of_site = [meaning for meaning in ("code", "name") if headers.get(meaning) == meaning]
+        part.loc[_positioned(part), of_site] = ""
         parts.append(part)
     if not parts:
         raise InputError(f"{table.name} has a header but no rows. Give a table with counts.")
@@ -151,8 +155,26 @@ def _unusable(rows: pd.DataFrame, years: Sequence[int] | None, names: str) -> di
         "in other years": ~rows["year"].isin(years or held) & bool(years),
         "on minor roads": rows["road"].str.lower().isin(_MINOR_ROADS),
         "without a count": ~rows["flow"].between(0, np.inf, inclusive="left"),
+        "subtotals": _subtotals(rows),
         "repeated": rows.drop(columns="table").duplicated() | again | (both_ways & split),
     }
+
+
+def _positioned(rows: pd.DataFrame) -> pd.Series:
+    return rows["easting"].notna() | rows["longitude"].notna()
+
+
+def _subtotals(rows: pd.DataFrame) -> pd.Series:
+    """Rows such as England's, in a table that gives areas within it for the same year."""
+    wider = np.zeros(len(rows), dtype=bool)
+    for _, year in rows[~_positioned(rows) & (rows["point"] == "")].groupby("year", dropna=False):
+        grounds = [
+            ground_of(name if code.isdigit() else code) or ground_of(name)
+            for code, name in zip(year["code"], year["name"], strict=True)
+        ]
+        known = set(filter(None, grounds))
+        wider[year.index] = [any(part < ground for part in known) for ground in grounds]
+    return pd.Series(wider)
 
 
 def _distance(rows: pd.DataFrame, in_miles: bool, notes: list[str]) -> pd.Series:

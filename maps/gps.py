@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from maps import limits
 from maps.dates import DAY, Floats, read_dates, read_times
 from maps.errors import InputError
 from maps.tables import Table
@@ -22,6 +23,7 @@ _POSITION = {
 }
 KNOWN = {*_VEHICLE, *_TIME, *(h for axes in _POSITION.values() for axis in axes for h in axis)}
 
+MAX_FIXES = 20_000_000
 _UNIX_FROM = 1e8  # over three years of seconds, and before any GPS log
 
 
@@ -47,18 +49,11 @@ def gps_fixes(table: Table, notes: list[str]) -> pd.DataFrame:
     assert position
     axes, x, y = position
     date = ["date"] if "date" in table.columns and time != "date" else []
-    parts = [
-        pd.DataFrame(
-            {
-                "vehicle": table.text(chunk[vehicle]),
-                "stamp": chunk[time],
-                "x": table.numbers(chunk[x]),
-                "y": table.numbers(chunk[y]),
-                **chunk[date],
-            }
-        )
-        for chunk in table.chunks([vehicle, time, x, y, *date])
-    ]
+    parts = []
+    for chunk in table.chunks([vehicle, time, x, y, *date]):
+        part = chunk[date].assign(vehicle=table.text(chunk[vehicle]), stamp=chunk[time])
+        parts.append(part.assign(x=table.numbers(chunk[x]), y=table.numbers(chunk[y])))
+        limits.check(table.name, sum(map(len, parts)), MAX_FIXES, "fixes")
     if not parts:
         raise InputError(f"{table.name} has a header but no rows. Give a table with fixes.")
     fixes = pd.concat(parts, ignore_index=True)

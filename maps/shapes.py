@@ -1,5 +1,8 @@
 """Reading a file of shapes, for maps and roads alike."""
 
+import io
+import json
+import re
 import warnings
 import zipfile
 from pathlib import Path
@@ -13,7 +16,8 @@ from maps.errors import InputError
 from maps.locate import DEGREES, NATIONAL_GRID, parse_crs, transform
 
 MAX_BYTES = 4 * 2**30
-_SHAPE_FILES = {".shp", ".gpkg", ".geojson", ".json", ".topojson", ".fgb", ".parquet", ".gml"}
+_JSON_FILES = {".geojson", ".json", ".topojson"}
+_SHAPE_FILES = {".shp", ".gpkg", ".fgb", ".parquet", ".gml", *_JSON_FILES}
 _SIDECARS = {".dbf", ".prj", ".shx", ".cpg"}
 
 
@@ -53,7 +57,7 @@ def read_shapes(
     except InputError:
         raise
     except (DataSourceError, DataLayerError, ValueError, OSError, zipfile.BadZipFile) as error:
-        cause = str(error).split(";")[0].rstrip(".")
+        cause = re.sub(r"^'.*?' ", "", str(error).split(";")[0]).rstrip(".")
         raise InputError(
             f"{file} cannot be read as shapes ({cause}). "
             f"Give {setting}.path a GeoJSON, GeoPackage, shapefile or the like."
@@ -106,7 +110,35 @@ def _read(file: Path, setting: str, kind: str, layer: str | None) -> gpd.GeoData
             "Simplify it, or cut it to your region."
         )
 
-    layers = gpd.list_layers(source)
+    if file.suffix.lower() in _JSON_FILES:
+        return _read_json(file, setting, kind, layer)
+    return _read_layer(source, file, setting, kind, layer)
+
+
+def _read_json(file: Path, setting: str, kind: str, layer: str | None) -> gpd.GeoDataFrame:
+    """GDAL reads only UTF-8, and passes over a malformed feature in silence."""
+    data = file.read_bytes()
+    try:
+        text = data.decode(json.detect_encoding(data))
+    except UnicodeDecodeError:
+        text = data.decode("cp1252")
+    shapes = _read_layer(text.encode(), file, setting, kind, layer)
+    if text.count('"geometry"') > len(shapes):
+        lost = len(json.loads(text).get("features", ())) - len(shapes)
+        if lost > 0:
+            raise InputError(
+                f'{file} has {lost} features that cannot be read. Each needs "type": "Feature".'
+            )
+    return shapes
+
+
+def _read_layer(
+    source: str | bytes, file: Path, setting: str, kind: str, layer: str | None
+) -> gpd.GeoDataFrame:
+    def opened() -> str | io.BytesIO:
+        return io.BytesIO(source) if isinstance(source, bytes) else source
+
+    layers = gpd.list_layers(opened())
     names = list(layers["name"])
     if layer is None and len(names) > 1:
         fitting = layers["name"][layers["geometry_type"].str.contains(kind, na=False)]
@@ -114,4 +146,4 @@ def _read(file: Path, setting: str, kind: str, layer: str | None) -> gpd.GeoData
             layer = fitting.iloc[0]
     if layer not in names and (layer is not None or len(names) > 1):
         raise InputError(f"{file} has the layers {', '.join(names)}. Set {setting}.layer to one.")
-    return gpd.read_file(source, layer=layer, on_invalid="fix")
+    return gpd.read_file(opened(), layer=layer, on_invalid="fix")

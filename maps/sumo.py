@@ -12,6 +12,7 @@ import pandas as pd
 
 from maps import limits
 from maps.errors import InputError
+from maps.gps import MAX_FIXES
 
 _BLOCK = 2**20
 _MAX_SILENT_BLOCKS = 16
@@ -39,7 +40,7 @@ def sumo_fixes(file: Path, dropped: Counter[str]) -> pd.DataFrame:
             fixes.append((attributes.get("id"), time, x, y))
             if len(fixes) == _FIXES_PER_CHUNK:
                 chunks.append(_chunk(fixes))
-                limits.check(file.name, len(chunks) * _FIXES_PER_CHUNK, limits.ROWS, "fixes")
+                limits.check(file.name, len(chunks) * _FIXES_PER_CHUNK, MAX_FIXES, "fixes")
                 fixes = []
         elif tag == "timestep":
             time = _seconds(attributes.get("time", ""))

@@ -121,7 +121,7 @@ def _follow(files: list[Path], source: TraceSource, districts: gpd.GeoDataFrame)
         raise InputError(f"trace.path: {name} mix dates and bare seconds. Give one kind.")
     fixes = pd.concat(parts, ignore_index=True)
     read = len(fixes) + dropped.total()
-    limits.check(name, read, limits.ROWS, "fixes")
+    limits.check(name, read, gps.MAX_FIXES, "fixes")
 
     def drop(unusable: pd.Series, reason: str, cure: str) -> pd.DataFrame:
         if unusable.all():
@@ -154,6 +154,9 @@ def _follow(files: list[Path], source: TraceSource, districts: gpd.GeoDataFrame)
         "vehicle has no two close fixes on the map",
         f"Each needs fixes at most trace.gap_seconds ({source.gap_seconds:g}) apart.",
     )
+    if len(fixes) < 0.9 * read:
+        reason, count = dropped.most_common(1)[0]
+        notes.append(f"Only {len(fixes):,} of {read:,} fixes are usable ({reason}: {count:,}).")
     if off := int((fixes["district"] < 0).sum()):
         notes.append(f"{off:,} fixes lie off the map, where a vehicle counts as absent.")
     facts = {"names": list(names[kept]), "vehicles_read": len(names), "read": read}

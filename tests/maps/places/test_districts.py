@@ -49,6 +49,13 @@ def test_any_format_and_system(tmp_path, suffix, crs):
     assert list(districts.area) == pytest.approx([3668 * 11_120] * 2, rel=0.005)
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_geojson_saved_on_windows(write, encoding):
+    """A map that went through Notepad keeps its accents."""
+    path = write(paris().to_json(ensure_ascii=False), name="map.geojson", encoding=encoding)
+    assert load_districts(DistrictSource(path=path))["name"][1] == "Élysée"
+
+
 def test_zipped_folder(tmp_path):
     """A shapefile is found inside a folder of an archive, as portals pack it."""
     load(paris(), tmp_path / "map.shp")
@@ -123,6 +130,10 @@ def test_refusals(write, monkeypatch):
     for path, cause in [
         ("nowhere.shp", "does not exist"),
         (write('{"type": "Featu', name="cut.geojson"), "cannot be read"),
+        (
+            write(paris().to_json().replace('"Feature"', '"feature"', 1), name="a.json"),
+            "1 features",
+        ),
         (write("code,name", "a,b"), "no shapes"),
     ]:
         with pytest.raises(InputError, match=cause):

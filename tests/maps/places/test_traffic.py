@@ -136,6 +136,15 @@ def test_totals_across_a_reorganisation(britain, write):
     assert districts["area"]["Carlisle"] == "Cumberland"
 
 
+def test_subtotals_and_site_names(britain, write):
+    """A country's row is not an area beside its authorities, nor is a counting site's name."""
+    totals = write("local_authority,all_motor_vehicles", "York,5", "Leeds,7", "England,12")
+    _, areas, reading = laid(britain, totals)
+    assert (list(areas.index), reading.dropped) == (["Leeds", "York"], {"subtotals": 1})
+    sites = write("name,easting,northing,aadf", f"Bath,{YORK},5")
+    assert list(laid(britain, sites)[1].index) == ["York"]
+
+
 def test_foreign_map(town, write):
     """Without data all areas are alike and it is said. Counts by name or place tell them apart."""
     districts, _, reading = laid(town)
