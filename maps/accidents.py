@@ -179,7 +179,8 @@ def _read(
         raise _nothing_kept(files, rows, dropped, districts)
     if absent := sorted(set(years) - set(rows["year"].unique().tolist())):
         notes.append(f"accidents.years: no row is from {', '.join(map(str, absent))}.")
-    if twins := np.count_nonzero(repeated(rows["event"].to_numpy()[kept])):
+    twins = np.count_nonzero(repeated(rows["event"].to_numpy()[kept]))
+    if twins > kept.sum() / 1000:  # A real year has a handful.
         notes.append(
             f"{twins:,} rows match another in time, place, conditions and severity. They differ "
             "in other columns, so they are kept. Check that no accident is given twice."
@@ -201,8 +202,8 @@ def _accident_tables(
                     yield rows, notes
                     continue
             faults.append(f"{table.name} {fault}.")
-    except NoTableError as error:
-        faults.append(str(error))
+    except NoTableError:
+        faults.append(f"{file.name} is empty or is not a table (CSV, xlsx or Parquet).")
 
 
 def _fault_in_rows(table: Table, rows: pd.DataFrame) -> str | None:
@@ -238,7 +239,7 @@ def _sift(rows: pd.DataFrame, years: list[int]) -> tuple[NDArray[np.bool_], dict
 
 
 def _refusal(faults: list[str]) -> InputError:
-    more = f" So for {len(faults) - 3} more." if len(faults) > 3 else ""
+    more = f" {len(faults) - 3} more tables do not fit either." if len(faults) > 3 else ""
     return InputError(f"accidents.path: {' '.join(faults[:3])}{more} {_CURE}")
 
 

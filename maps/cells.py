@@ -1,6 +1,8 @@
 """What the raw cells of a table mean as text and as numbers, however they were saved."""
 
 import contextlib
+import re
+import unicodedata
 from collections.abc import Callable
 from typing import Any
 
@@ -16,7 +18,7 @@ MISSING = ("", "null", "na", "n/a", "#n/a", "nan", "nat", "none", "<na>", "\\n",
 
 _NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 _SPACER = r"[ '’\x{a0}\x{202f}]"
-_FIGURES = rf"^[-+−]?([\d.,]|{_SPACER})+([eE][-+]?\d+)?$"
+_FIGURES = rf"^[-+−(]?([\d.,]|{_SPACER})+([eE][-+]?\d+|[-)])?$"
 
 
 def arrow(column: pd.Series) -> pa.Array:
@@ -37,6 +39,13 @@ def text(column: pd.Series) -> pd.Series:
     cells = pc.replace_substring_regex(trimmed(arrow(column)), r"^(-?\d+)[.,]0{1,2}$", r"\1")
     cells = pc.replace_substring_regex(cells, r"^(-?\d{1,9})[.,]0{4,}$", r"\1")
     return pd.Series(pd.array(cells, dtype="str"), index=column.index, name=column.name)
+
+
+def labels(column: pd.Series) -> list[str]:
+    """Codes and wordings to look up, with STATS19's "-1" for a missing one."""
+    words = [unicodedata.normalize("NFKC", word) for word in text(column).fillna("-1")]
+    whole = re.compile(r"-?[0-9]{1,9}(\.0+|(\.[0-9]+)?[eE]\+0?[0-9])")
+    return [f"{float(word):.9g}" if whole.fullmatch(word) else word for word in words]
 
 
 def per_value(column: pd.Series, read: Callable[[pd.Series], NDArray[Any]]) -> NDArray[Any]:
@@ -86,8 +95,8 @@ def numbers(cells: pa.Array, decimal: str) -> NDArray[np.float64]:
 
 
 def _marked(cells: pa.Array, decimal: str) -> NDArray[np.float64]:
-    """Numbers that may have thousands marks, a decimal comma or a typeset minus."""
-    cells = pc.replace_substring(cells, "−", "-")
+    """Numbers that may have thousands marks, a decimal comma or another sign of minus."""
+    cells = pc.replace_substring_regex(cells, r"^(?:−(.+)|\((.+)\)|(.+)-)$", r"-\1\2\3")
     cells = pc.replace_substring_regex(cells, _SPACER + r"(\d{3})", r"\1")
     thousands = "." if (decimal_mark(cells[:1000]) or decimal) == "," else ","
     grouped = pc.match_substring_regex(cells, rf"^[-+]?[1-9]\d?\d?([{thousands}]\d{{3}})+(\D\d+)?$")

@@ -15,7 +15,7 @@ from maps import limits
 from maps.errors import InputError
 
 DELIMITERS = ",;\t|"
-BLOCK_BYTES = 8 * 2**20
+BLOCK_BYTES = 4 * 2**20
 
 _FIRST_BLOCK_BYTES = 2**18
 _LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
@@ -33,6 +33,11 @@ def wide_encoding(start: bytes) -> str | None:
     return None
 
 
+def is_binary(start: bytes) -> bool:
+    """Whether a file's first bytes hold more control characters than text would."""
+    return len(re.findall(rb"[\x01-\x08\x0e-\x19]", start)) > 3 or start.count(0) > len(start) / 2
+
+
 def blocks_of(
     name: str, stream: IO[bytes], encoding: str | None, check_size: Callable[[int], None]
 ) -> Iterator[bytes]:
@@ -48,7 +53,7 @@ def blocks_of(
         limits.check(name, len(rest), limits.LINE_BYTES, "bytes in a row")
         if end:
             yield _utf8(block[:end])
-    if rest := rest.rstrip(b"\x1a\0"):  # Old Windows tools end a file with Ctrl-Z.
+    if rest := rest.rstrip(b"\x1a"):  # Old Windows tools end a file with Ctrl-Z.
         yield _utf8(rest)
 
 
@@ -69,6 +74,7 @@ def _end_of_rows(block: bytes) -> int:
 
 
 def _utf8(block: bytes) -> bytes:
+    block = block.replace(b"\0", b"")  # Fixed-width exports pad their text with these.
     if block.isascii():
         return block
     # Files joined end to end have a mark at each seam.
@@ -103,7 +109,8 @@ def first_rows(block: bytes, delimiter: str, count: int) -> tuple[list[list[str]
 
 def columns_of(name: str, block: bytes, delimiter: str, width: int) -> list[pa.Array]:
     """The cells of a block, column by column."""
-    odd_quotes = b'"' in block and block.count(b'"') % 2 == 1
+    quotes = block.count(b'"') if b'"' in block else 0
+    odd_quotes = quotes % 2 == 1
     if not odd_quotes:
         names = [str(position) for position in range(width)]
         try:
@@ -112,7 +119,7 @@ def columns_of(name: str, block: bytes, delimiter: str, width: int) -> list[pa.A
                 pyarrow.csv.ReadOptions(
                     column_names=names, use_threads=False, block_size=len(block) + 1
                 ),
-                pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=True),
+                pyarrow.csv.ParseOptions(delimiter=delimiter, quote_char='"' if quotes else False),
                 pyarrow.csv.ConvertOptions(
                     column_types=dict.fromkeys(names, pa.large_string()),
                     check_utf8=False,

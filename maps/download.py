@@ -27,6 +27,8 @@ PAUSES = (1.0, 4.0)  # seconds before each further try
 TIMEOUT = 30.0
 
 _FIRST_YEAR = 1979
+_YEARS_TO_PUBLISH = 2
+_YEARS_KEPT = 7
 _ALL_YEARS = "1979-latest-published-year"
 _SEVERITY = {"accidentseverity", "collisionseverity", "legacycollisionseverity"}
 
@@ -43,25 +45,26 @@ def fetch_collisions(years: Sequence[int] | None) -> list[Path]:
     """Files that hold the collisions of these years, and perhaps of others too."""
     if not years:
         raise InputError("accidents.path=dft needs the years, as in 'accidents.years=[2023]'.")
-    if min(years) < _FIRST_YEAR or max(years) >= time.gmtime().tm_year:
+    this_year = time.gmtime().tm_year
+    if min(years) < _FIRST_YEAR or max(years) >= this_year:
         raise InputError(f"accidents.years: DfT publishes whole years, from {_FIRST_YEAR} on.")
     whole = COLLISIONS_URL.format(_ALL_YEARS)
     files = []
-    # The newest year goes first: if it is not out yet, the large file would not help.
-    for year in sorted(set(years), reverse=True):
-        url = COLLISIONS_URL.format(year)
-        # DfT withdraws the files of single years after about five. Remembering that keeps later
-        # runs off the network.
-        old = year < time.gmtime().tm_year - 2
-        if old and _place_of(whole).exists() and not _place_of(url).exists():
-            return [_place_of(whole)]
+    for year in sorted(set(years)):
+        url, age = COLLISIONS_URL.format(year), this_year - year
+        # DfT withdraws the files of old years, which leaves only the file of all years.
+        in_whole = age > _YEARS_KEPT or (age > _YEARS_TO_PUBLISH and _place_of(whole).exists())
+        if in_whole and not _place_of(url).exists():
+            break
         try:
             files.append(_fetch(url, _SEVERITY, "accidents.path"))
         except _NotPublishedError:
-            if not old:
+            if age <= _YEARS_TO_PUBLISH:
                 raise
-            return [_fetch(whole, _SEVERITY, "accidents.path")]
-    return files[::-1]
+            break
+    else:
+        return files
+    return [_fetch(whole, _SEVERITY, "accidents.path")]
 
 
 def fetch_traffic() -> Path:
@@ -135,10 +138,10 @@ def _check_table(file: Path, columns: set[str]) -> None:
     """Read the file to its end, which also tries the checksums of an archive."""
     try:
         rows = sum(
-            len(chunk)
+            len(batch[table.columns[0]])
             for table in tables_in(file, known=columns)
             if columns.intersection(table.columns)
-            for chunk in table.chunks([])
+            for batch in table.batches()
         )
     except InputError as error:
         raise _TransferError("the server sent an error page or a damaged file") from error

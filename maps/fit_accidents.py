@@ -52,7 +52,7 @@ def _severity(records: pd.DataFrame, sizes: dict[str, int]) -> tuple[Any, dict[s
 
     def loss(flat: NDArray[np.float64]) -> tuple[float, NDArray[np.float64]]:
         weights = flat.reshape(-1, 2)
-        logs = special.log_softmax(np.pad(design @ weights, ((0, 0), (0, 1))), axis=1)
+        logs = special.log_softmax(np.pad(np.asarray(design @ weights), ((0, 0), (0, 1))), axis=1)
         slope = design.T @ (np.exp(logs) - truth)[:, :2] + penalty * weights
         return (penalty * weights**2).sum() / 2 - (truth * logs).sum(), slope.ravel()
 

@@ -12,8 +12,8 @@ from maps import cells
 from maps.locate import DEGREES, NATIONAL_GRID, locate, project
 from maps.names import match_districts
 
-# The police name a neighbouring district for some accidents near a border, but hardly further.
-FAR_METRES = 5_000
+# The police often name the district next door. A point further off is taken for a typing error.
+FAR_METRES = 10_000
 # If more of the points lie that far away, it is the names that are wrong.
 STRAY_SHARE = 0.1
 
@@ -47,21 +47,16 @@ def place(
     notes = []
     by_name, strays = (rows < 0) & (named >= 0), np.count_nonzero(stray)
     if coordinates and by_name.any():
-        notes.append(
-            f"{by_name.sum():,} rows have no point on the map, and are placed in the district "
-            "that they name."
-        )
+        notes.append(f"rows placed by the district named, for lack of a point: {by_name.sum():,}.")
     if strays:
         trusted = strays <= STRAY_SHARE * np.count_nonzero((rows >= 0) & (named >= 0))
         by_name |= stray & trusted
         notes.append(
-            f"{strays:,} rows have a point over {FAR_METRES // 1000} km from the district that "
-            f"they name, and are placed {'in that district' if trusted else 'by the point'}."
+            f"rows with a point over {FAR_METRES // 1000} km from the district named: {strays:,}. "
+            f"They are placed {'in that district' if trusted else 'by the point'}."
         )
     return np.where(by_name, named, rows), notes
 
 
 def _named(districts: gpd.GeoDataFrame, labels: pd.Series) -> NDArray[np.int32]:
-    return cells.per_value(
-        labels, lambda values: match_districts(districts, cells.text(values).fillna("-1").tolist())
-    )
+    return cells.per_value(labels, lambda values: match_districts(districts, cells.labels(values)))

@@ -4,51 +4,103 @@ A row's fingerprint is the sum over its cells, so the order of the columns does 
 does an empty cell. Two different rows among ten million share one in about 1 of 400,000 files.
 """
 
+import contextlib
+import functools
 import hashlib
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from maps import cells
-from maps.tables import Table
 
 Prints = NDArray[np.uint64]
+
+_SAMPLE = 256
+_SMALL = np.arange(-1, 10_000)
+_LOW_BYTES = np.array([256**count - 1 for count in range(9)], np.uint64)
 
 
 def of_numbers(name: str, values: NDArray[Any]) -> Prints:
     """What each value of a column adds to its row's fingerprint."""
     floats = values + np.float64(0)  # -0.0 becomes 0.0
-    return _mixed(name, floats.view(np.uint64)) * ~np.isnan(floats)
+    missing = np.isnan(floats)
+    prints = _mix(floats.view(np.uint64), _salt(name))
+    prints[missing] = 0
+    return prints
 
 
-def of_cells(table: Table, name: str, column: pd.Series) -> Prints:
-    """The same for raw cells, of which 3, 3.0 and " 3" are one."""
-    coded = pc.dictionary_encode(cells.arrow(column), null_encoding="encode")
-    values = cells.trimmed(coded.dictionary)
-    numbers = table.numbers(pd.Series(pd.array(values, dtype="str")))
-    prints = of_numbers(name, numbers)
-    # An id too long for a float to hold is compared as text.
-    words = ~(np.abs(numbers) < 2**53) & values.is_valid().to_numpy(zero_copy_only=False)
-    if words.any():
-        lower = pc.ascii_lower(values.filter(words)).cast("large_binary")
-        hashes = pd.util.hash_array(lower.to_numpy(zero_copy_only=False), categorize=False)
-        prints[words] = _mixed(name, hashes)
-    return prints.take(coded.indices.to_numpy())
+def of_cells(name: str, column: pa.Array, decimal: str) -> Prints:
+    """The same for raw cells, with the shortcuts that most columns allow."""
+    with contextlib.suppress(pa.ArrowInvalid):
+        column[:_SAMPLE].cast(pa.int16())  # A cast that fails is slow, so try a few first.
+        codes = column.cast(pa.int16()).to_numpy()  # An empty cell fails here.
+        if _SMALL[0] <= codes.min() and codes.max() <= _SMALL[-1]:
+            return _of_small_numbers(name).take(codes - _SMALL[0])
+    if len(column[:_SAMPLE].unique()) > 0.7 * _SAMPLE:
+        return of_each_cell(name, column, decimal)
+    coded = pc.dictionary_encode(column, null_encoding="encode")
+    prints: Prints = of_each_cell(name, coded.dictionary, decimal).take(coded.indices.to_numpy())
+    return prints
+
+
+def of_each_cell(name: str, column: pa.Array, decimal: str) -> Prints:
+    """The plain twin of `of_cells`. Case and padding do not count, and 3.0 is 3."""
+    words = pc.ascii_lower(cells.trimmed(column)).fill_null("")
+    prints = _of_text(name, words)
+    # Text is "lower" only if it has a letter.
+    figures = np.flatnonzero(~pc.ascii_is_lower(words).to_numpy(zero_copy_only=False))
+    numbers = cells.numbers(cells.trimmed(words.take(figures)), decimal)
+    exact = np.abs(numbers) < 2**53  # An id too long for a float stays text.
+    prints[figures[exact]] = of_numbers(name, numbers[exact])
+    return prints
 
 
 def repeated(prints: Prints) -> NDArray[np.bool_]:
     """Which rows have the fingerprint of an earlier one."""
-    return pd.Series(prints, copy=False).duplicated().to_numpy()
+    ordered = np.sort(prints)
+    shared = np.flatnonzero(pd.Index(prints).isin(ordered[1:][ordered[1:] == ordered[:-1]]))
+    again = np.zeros(len(prints), bool)
+    again[shared] = pd.Index(prints[shared]).duplicated()
+    return again
 
 
-def _mixed(name: str, bits: Prints) -> Prints:
-    """SplitMix64's finaliser, salted by the column's name."""
-    mixed = bits ^ np.uint64(int.from_bytes(hashlib.sha256(name.encode()).digest()[:8]))
+@functools.lru_cache(maxsize=100)
+def _of_small_numbers(name: str) -> Prints:
+    return of_numbers(name, _SMALL)
+
+
+def _of_text(name: str, words: pa.Array) -> Prints:
+    """Hashes all the cells at once, eight bytes at a time, straight from Arrow's buffers."""
+    _, offsets, data = words.buffers()
+    bounds = np.frombuffer(offsets, np.int64)[words.offset :][: len(words) + 1]
+    padded = data.to_pybytes() + bytes(8)
+    eight_from = np.ndarray(len(padded) - 7, "<u8", padded, strides=1)
+    prints = np.zeros(len(words), np.uint64)
+    rows = np.flatnonzero(np.diff(bounds))
+    start, end = bounds[rows], bounds[rows + 1]
+    running = np.full(len(rows), _salt(name))
+    while len(rows):
+        running = _mix(eight_from[start] & _LOW_BYTES[np.minimum(end - start, 8)], running)
+        start += 8
+        if not (more := start < end).all():
+            prints[rows] = running
+            rows, start, end, running = rows[more], start[more], end[more], running[more]
+    return prints
+
+
+def _salt(name: str) -> np.uint64:
+    return np.uint64(int.from_bytes(hashlib.sha256(name.encode()).digest()[:8]))
+
+
+def _mix(bits: Prints, salt: Prints | np.uint64) -> Prints:
+    """SplitMix64's finaliser, in place."""
+    bits ^= salt
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-        mixed ^= mixed >> np.uint64(shift)
-        mixed *= np.uint64(factor)
-    mixed ^= mixed >> np.uint64(31)
-    return mixed
+        bits ^= bits >> np.uint64(shift)
+        bits *= np.uint64(factor)
+    bits ^= bits >> np.uint64(31)
+    return bits

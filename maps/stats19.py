@@ -45,6 +45,7 @@ _UNITS = {
     "casualty": {"casualtyseverity", "casualtyclass", "casualtyreference", "sexofcasualty"},
     "vehicle": {"vehiclereference", "vehiclemanoeuvre", "sexofdriver", "ageofdriver"},
 }
+_BITS = {"district": 15, "second": 17, **dict.fromkeys(SCALES, 4)}
 _LOCAL_TIME = "Europe/London"
 
 
@@ -98,8 +99,8 @@ def read_rows(table: Table, districts: gpd.GeoDataFrame) -> tuple[pd.DataFrame, 
         rows[scale] = _positions(table.name, scale, labels.get(scale), count, notes)
     for scale, names in CONDITIONS.items():
         rows[scale][rows[scale] < 0] = names.index("unknown")
-        if scale not in labels:
-            notes.append(f"there is no {scale} column, so the {scale} is unknown throughout.")
+        if (rows[scale] == names.index("unknown")).all():
+            notes.append(f"no row gives the {scale} conditions, so they are all unknown.")
 
     stated = _stated_weekdays(table.name, labels, count, notes)
     days, seconds = _moments(table.name, labels, stated, british=districts.crs == NATIONAL_GRID)
@@ -113,12 +114,16 @@ def read_rows(table: Table, districts: gpd.GeoDataFrame) -> tuple[pd.DataFrame, 
     rows["second"] = np.nan_to_num(seconds, nan=-1).astype(np.int32)
     rows["year"] = _years(table, days, labels.get("year"))
 
-    names = [labels[field] for field in ("district_code", "district") if field in labels]
-    rows["district"], how = place(districts, coordinates, names, count)
+    named = [labels[field] for field in ("district_code", "district") if field in labels]
+    rows["district"], how = place(districts, coordinates, named, count)
 
     # Fields count by their meaning, so that a row repeats itself across spellings and layouts.
-    event = np.zeros(count, np.uint64)
-    for field, values in {**rows, **coordinates, "day": days}.items():
+    codes = np.zeros(count, np.int64)
+    for field, bits in _BITS.items():
+        codes <<= bits
+        codes += rows[field]
+    event = repeats.of_numbers("codes", codes) + repeats.of_numbers("day", days)
+    for field, values in coordinates.items():
         event += repeats.of_numbers(field, values)
     frame = pd.DataFrame({**rows, "event": event, "whole": whole + event}, copy=False)
     return frame, [*table.notes, *(f"{table.name}: {note}" for note in notes + how)]
@@ -132,17 +137,17 @@ def _gather(
     others = set(table.columns) - {fields[field] for field in by_meaning & fields.keys()}
     parts: dict[str, list[Any]] = defaultdict(list)
     prints = [np.zeros(0, np.uint64)]
-    for chunk in table.chunks(table.columns):
+    for batch in table.batches():
         for field, header in fields.items():
             if field in _NUMBERS:
-                parts[field].append(table.numbers(chunk[header]))
+                parts[field].append(cells.numbers(batch[header], table.decimal))
             else:
-                parts[field].append(pc.dictionary_encode(cells.arrow(chunk[header])))
-        prints.append(np.zeros(len(chunk), np.uint64))
+                parts[field].append(pc.dictionary_encode(batch[header]))
+        prints.append(np.zeros(len(batch[table.columns[0]]), np.uint64))
         for header in others:
             # DfT renamed its accident_ columns to collision_.
             name = re.sub("^collision", "accident", header)
-            prints[-1] += repeats.of_cells(table, name, chunk[header])
+            prints[-1] += repeats.of_cells(name, batch[header], table.decimal)
     coordinates = {field: np.concatenate(parts.pop(field)) for field in _NUMBERS if field in parts}
     labels = {field: pa.chunked_array(parts.pop(field)).to_pandas() for field in list(parts)}
     return labels, coordinates, np.concatenate(prints)
@@ -157,7 +162,7 @@ def _positions(
     strange: list[str] = []
 
     def read(values: pd.Series) -> NDArray[np.int8]:
-        words = cells.text(values).fillna("-1").tolist()
+        words = cells.labels(values)
         found = np.array([position_of(word, scale) for word in words], np.int8)
         for at in np.flatnonzero(found < 0):
             # A scale without "unknown" has no place for "missing", which is not strange.
@@ -175,8 +180,8 @@ def _positions(
                 f"{name} has severities such as {examples} in {unread:,} rows, so it is on another "
                 "scale. Write them as 1 or Fatal, 2 or Serious, and 3 or Slight."
             )
-        notes.append(f"{unread:,} rows have a {scale} that is not STATS19's, such as {examples}.")
-    return np.maximum(positions, -1)
+        notes.append(f"rows whose {scale} is not one of STATS19's: {unread:,} (as {examples}).")
+    return positions.clip(min=-1)
 
 
 def _stated_weekdays(
@@ -184,7 +189,7 @@ def _stated_weekdays(
 ) -> NDArray[np.int8]:
     column = labels.get("weekday")
     if column is not None:
-        values = set(cells.text(column.cat.categories.to_series()))
+        values = set(cells.labels(column.cat.categories.to_series()))
         if "0" in values and "7" not in values:
             if not labels.keys() & {"date", "datetime"}:
                 raise InputError(
@@ -207,20 +212,21 @@ def _moments(
             continue
         dates = read_dates(labels[field])
         day, second = dates.settle(name, weekday), dates.second
-        # Dates alone are often written with a time of midnight.
-        timed = ((second > 0) & ~((dates.offset == 0) & (second == DAY - 3600))).any()
-        if british and (utc := (dates.offset == 0) & ~np.isnan(day)).any():
-            instants = pd.to_datetime((day * DAY + second)[utc].astype(int), unit="s", utc=True)
+        timed = (second > 0).any()  # Dates alone are often written with a time of midnight.
+        utc = day * DAY + second - dates.offset
+        if british and (zoned := ~np.isnan(utc)).any():
+            instants = pd.to_datetime(utc[zoned].astype(int), unit="s", utc=True)
             local = instants.tz_convert(_LOCAL_TIME).tz_localize(None).as_unit("s")
-            day[utc], second[utc] = np.divmod(local.to_numpy().astype(int), DAY)
+            day[zoned], second[zoned] = np.divmod(local.to_numpy().astype(int), DAY)
         days = np.where(np.isnan(days), day, days)
-        if timed:
+        if timed and (second > 0).any():
             seconds = np.where(np.isnan(seconds), np.minimum(second, DAY - 1), seconds)
     return days, seconds
 
 
 def _years(table: Table, days: Floats, column: pd.Series | None) -> NDArray[np.int16]:
-    years = np.nan_to_num(days).astype("M8[D]").astype("M8[Y]").astype(int) + 1970
+    new_years = np.arange("1900", "2201", dtype="M8[Y]").astype("M8[D]").astype(float)
+    years = 1899 + np.searchsorted(new_years, days, side="right")
     stated = np.array(-1) if column is None else cells.per_value(column, table.numbers)
     stated = np.where((stated >= 1900) & (stated < 2200), stated, -1)
     return np.where(np.isnan(days), stated, years).astype(np.int16)

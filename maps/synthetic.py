@@ -67,7 +67,7 @@ def _on_map(
 
     if districts.crs == NATIONAL_GRID:
         # Another vintage, or wards: each fitted district shares out its accidents by area.
-        fitted = load_districts().set_index("code").geometry[codes].to_numpy()
+        fitted = np.asarray(load_districts().set_index("code").geometry[codes])
         shapes = districts.geometry.to_numpy()
         own, under = shapely.STRtree(fitted).query(shapes, predicate="intersects")
         common = shapely.area(shapely.intersection(shapes[own], fitted[under]))

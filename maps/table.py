@@ -50,7 +50,8 @@ class Table:
         limits.check(name, len(header), limits.COLUMNS, "columns")
         self.name = name
         self.notes: list[str] = []
-        self._header, self._read, self._decimal = header, read, decimal
+        self.decimal = decimal
+        self._header, self._read = header, read
         self._positions: dict[str, list[int]] = {}
         for position, key in enumerate(map(plain, header)):
             if not _UNNAMED.fullmatch(key):
@@ -59,18 +60,22 @@ class Table:
 
     def chunks(self, columns: Sequence[str]) -> Iterator[pd.DataFrame]:
         """The raw cells of these columns, as text, some thousands of rows at a time."""
+        for batch in self.batches():
+            yield pd.DataFrame({name: pd.array(batch[name], dtype="str") for name in columns})
+
+    def batches(self) -> Iterator[dict[str, pa.Array]]:
+        """The same for every column, as Arrow arrays."""
         total = 0
         for block in self._read():
             total += len(block[0])
             limits.check(self.name, total, limits.ROWS, "rows")
             block = self._records(block)
             if len(block[0]):
-                found = {name: pd.array(self._merged(block, name), dtype="str") for name in columns}
-                yield pd.DataFrame(found, index=pd.RangeIndex(len(block[0])), copy=False)
+                yield {name: self._merged(block, name) for name in self.columns}
 
     def numbers(self, column: pd.Series) -> NDArray[np.float64]:
         """A column as numbers, NaN where missing or unreadable."""
-        return cells.numbers(cells.arrow(column), self._decimal)
+        return cells.numbers(cells.arrow(column), self.decimal)
 
     def text(self, column: pd.Series) -> pd.Series:
         """A column trimmed, with "3.0" as "3" and with NULL, NA and the like as missing."""

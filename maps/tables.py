@@ -37,7 +37,7 @@ _FORMATS = "Give a CSV, xlsx or Parquet file, or a zip or gzip of one."
 
 
 class NoTableError(InputError):
-    """A file is sound, but holds no table of the kind wanted."""
+    """A file is sound, but holds no table."""
 
 
 def expand(path: str | Sequence[str], *, setting: str) -> list[Path]:
@@ -148,7 +148,7 @@ def _tables(content: _Content, known: Collection[str]) -> Iterator[Table]:
         yield from _workbook(content.seekable(), known)
     elif start.startswith(b"version https://git-lfs"):
         raise InputError(f"{content.name} is only a Git LFS pointer. Fetch it with `git lfs pull`.")
-    elif (encoding := delimited.wide_encoding(start)) or 0 not in start.rstrip(b"\0"):
+    elif (encoding := delimited.wide_encoding(start)) or not delimited.is_binary(start):
         yield from _text(content, encoding, known)
 
 

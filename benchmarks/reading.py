@@ -1,0 +1,139 @@
+"""Reading accidents: speed against `pandas.read_csv`, and memory at the size of DfT's full file."""
+
+import multiprocessing
+import os
+import resource
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from unittest import mock
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+import shapely
+
+from benchmarks.timing import Row, in_turns
+from maps.accidents import AccidentSource, load_accidents
+from maps.categories import SCALES
+from maps.districts import load_districts
+from maps.locate import DEGREES, NATIONAL_GRID, locate, transform
+
+PAPER_ROWS, FULL_ROWS = 1_500_000, 10_000_000
+
+_BATCH = 500_000
+# The columns of DfT's 2015 layout that we do not use, each with its number of values.
+_UNUSED = {
+    "Police_Force": 51,
+    "Number_of_Vehicles": 4,
+    "Number_of_Casualties": 4,
+    "1st_Road_Class": 6,
+    "1st_Road_Number": 4000,
+    "Road_Type": 7,
+    "Speed_limit": 70,
+    "Junction_Detail": 9,
+    "Junction_Control": 4,
+    "2nd_Road_Class": 6,
+    "2nd_Road_Number": 900,
+    "Pedestrian_Crossing-Human_Control": 3,
+    "Pedestrian_Crossing-Physical_Facilities": 8,
+    "Special_Conditions_at_Site": 7,
+    "Carriageway_Hazards": 7,
+    "Urban_or_Rural_Area": 2,
+    "Did_Police_Officer_Attend_Scene_of_Accident": 3,
+}
+
+
+def write_table(file: Path, count: int, districts: gpd.GeoDataFrame) -> None:
+    """Made-up rows in DfT's 32 columns, with as many distinct cells as real ones have."""
+    rng = np.random.default_rng(0)
+    records = load_accidents(AccidentSource(count=_BATCH), districts).records
+    spots = districts.sample_points(500, rng=rng)
+    spots_by_district = shapely.get_coordinates(spots.to_numpy()).reshape(len(districts), -1, 2)
+    dates = pd.date_range("2005-01-03", periods=7 * 520).strftime("%d/%m/%Y").to_numpy()
+    times = pd.date_range("2005", periods=1440, freq="min").strftime("%H:%M").to_numpy()
+
+    def codes(scale: str) -> object:
+        return np.array([category.codes[0] for category in SCALES[scale]])[records[scale]]
+
+    with file.open("wb") as stream:
+        for start in range(0, count, _BATCH):
+            points = spots_by_district[records["district"], rng.integers(500, size=_BATCH)]
+            x, y = (points + rng.normal(0, 30, points.shape)).astype(int).T
+            longitude, latitude = transform(x, y, NATIONAL_GRID, DEGREES)
+            named = districts.iloc[locate(districts, x, y)]
+            lsoa = pd.Series(rng.integers(1_000_000, 1_033_000, size=_BATCH))
+            columns = {
+                "Accident_Index": "20BS" + (pd.Series(range(_BATCH)) + 10**8 + start).astype("str"),
+                "Location_Easting_OSGR": x,
+                "Location_Northing_OSGR": y,
+                "Longitude": longitude.round(6),
+                "Latitude": latitude.round(6),
+                "Accident_Severity": codes("severity"),
+                "Date": dates[7 * rng.integers(520, size=_BATCH) + records["weekday"]],
+                "Day_of_Week": codes("weekday"),
+                "Time": times[records["second"] // 60],
+                "Local_Authority_(District)": named["code"].array,
+                "Local_Authority_(Highway)": named["authority"].array,
+                "Light_Conditions": codes("light"),
+                "Weather_Conditions": codes("weather"),
+                "Road_Surface_Conditions": codes("surface"),
+                "LSOA_of_Accident_Location": "E0" + lsoa.astype("str"),
+                **{name: rng.integers(values, size=_BATCH) for name, values in _UNUSED.items()},
+            }
+            options = pyarrow.csv.WriteOptions(include_header=not start, quoting_style="none")
+            pyarrow.csv.write_csv(pa.table(columns).slice(0, count - start), stream, options)
+
+
+def _read_uncached(file: Path) -> int:
+    """All that a first run does: the map, hashing, parsing, placing, and filling the cache."""
+    with tempfile.TemporaryDirectory() as empty, mock.patch.dict(os.environ, SIM_CACHE=empty):
+        return load_accidents(AccidentSource(path=str(file)), load_districts()).read
+
+
+def _seconds_and_peak(file: Path) -> tuple[float, float]:
+    """Seconds for a million rows, and this process's peak memory in GB."""
+    start = time.perf_counter()
+    rows = _read_uncached(file)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    unit = 1 if sys.platform == "darwin" else 1024
+    return (time.perf_counter() - start) / rows * 1e6, peak * unit / 1e9
+
+
+def _in_new_process(file: Path) -> tuple[float, float]:
+    with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_seconds_and_peak, file).result()
+
+
+def measure() -> list[Row]:
+    """Time the paper's number of rows beside pandas, then ten million (1.5 GB of scratch)."""
+    districts = load_districts()
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder) / "accidents.csv"
+        write_table(file, PAPER_ROWS, districts)
+        rivals = {"ours": lambda: _read_uncached(file), "pandas": lambda: pd.read_csv(file)}
+        ours, pandas = in_turns(rivals, repeats=3).values()
+        small, _ = _in_new_process(file)
+        write_table(file, FULL_ROWS, districts)
+        large, peak = _in_new_process(file)
+    return [
+        Row(
+            "Reading and placing 1.5 million accidents, cache empty",
+            f"{ours:.1f} s against {pandas:.1f} s for pandas.read_csv",
+            ours / pandas,
+            "at most 2 times its time",
+            ours <= 2 * pandas,
+        ),
+        Row("Reading 10 million accidents", f"{peak:.2f} GB", None, "within 4 GB", peak <= 4),
+        Row(
+            "Time for a million rows, in 10 million against 1.5 million",
+            f"{large:.2f} s against {small:.2f} s",
+            large / small,
+            "linear: at most 1.2 times",
+            large <= 1.2 * small,
+        ),
+    ]
