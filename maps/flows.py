@@ -5,7 +5,7 @@ area, district (a row of the map), aadf and distance. Areas are the traffic file
 their totals are the published ones even where the map is of another year.
 """
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import cache
 
 import geopandas as gpd
@@ -51,18 +51,7 @@ def counted_flows(
             unmatched[str(area) or "(no name)"] = lost
     flows = cover.complete(pd.concat(placed), areas)
 
-    last_year = counts.groupby("area")["year"].max()
-    replaced = [
-        old
-        for old in areas
-        if last_year[old] < last_year.max()
-        and any(last_year[new] > last_year[old] and areas[new] & areas[old] for new in areas)
-    ]
-    if retired := sorted(set(replaced) & set(flows["area"])):
-        notes.append(f"The traffic of {', '.join(retired)} counts toward their successors.")
-        old = flows["area"].isin(retired)
-        successor = flows["district"].map(area_of_districts(flows[~old]))
-        flows = _summed(flows.assign(area=successor.where(old).fillna(flows["area"])))
+    flows = _to_successors(flows, areas, counts.groupby("area")["year"].max().to_dict(), notes)
     if counts.groupby("year")["area"].nunique().pipe(lambda n: n.min() < 0.9 * n.max()):
         notes.append("Some years cover fewer areas than others. Set traffic.years to compare like.")
     return flows, unmatched
@@ -225,6 +214,27 @@ def _spread(rows: pd.DataFrame, ground: Ground) -> pd.DataFrame:
         distance=share * rows["distance"].sum(),
         ground=[own & ground for own in parts["ground"]],
     )
+
+
+def _to_successors(
+    flows: pd.DataFrame,
+    areas: dict[str, Ground],
+    last_year: dict[Hashable, float],
+    notes: list[str],
+) -> pd.DataFrame:
+    """Hand an abolished area's flows to the areas that later years have on its ground."""
+    retired = []
+    for old in sorted(areas.keys() & set(flows["area"])):
+        later = [
+            new for new in areas if last_year[new] > last_year[old] and areas[new] & areas[old]
+        ]
+        if later:
+            retired.append(old)
+            successor = flows["district"].map(area_of_districts(flows[flows["area"].isin(later)]))
+            flows = flows.assign(area=successor.where(flows["area"] == old).fillna(flows["area"]))
+    if retired:
+        notes.append(f"The traffic of {', '.join(retired)} counts toward their successors.")
+    return _summed(flows)
 
 
 def _summed(flows: pd.DataFrame) -> pd.DataFrame:
