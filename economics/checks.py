@@ -39,7 +39,7 @@ def check(market: Market, menu: Menu) -> Check:
     excess = max(0.0, float((spent - market.budgets).max()))
     shortfall = max(0.0, float(-own.min()))
     gain = float((profits.max(axis=1) - own).max())
-    passed = max(excess, shortfall, gain) <= _allowance(market, menu)
+    passed = max(excess, shortfall, gain) <= _allowance(market)
     return Check(budget_excess=excess, ir_shortfall=shortfall, ic_gain=gain, passed=passed)
 
 
@@ -55,7 +55,7 @@ def deviation_gains(market: Market, menu: Menu) -> Array:
     mispriced = np.maximum(market.unit_cost * sold - paid, paid - accepted)
     if (
         not passed
-        or (mispriced > _allowance(market, menu)).any()
+        or (mispriced > _allowance(market)).any()
         or (np.diff(sold, axis=0) < -ROUNDING).any()
     ):
         raise MarketError(
@@ -97,6 +97,6 @@ def require_sound(market: Market, menu: Menu) -> None:
         )
 
 
-def _allowance(market: Market, menu: Menu) -> float:
-    largest = market.values[-1] * np.sqrt(menu.sold.sum(axis=1).max())
-    return ROUNDING * max(float(largest), 1.0)
+def _allowance(market: Market) -> float:
+    """Rounding, on the scale of what all the ζ is worth to the highest type."""
+    return ROUNDING * float(market.values[-1] * np.sqrt(market.zeta.sum()))

@@ -11,17 +11,18 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import nnls
+from numpy.typing import NDArray
 
 from economics.errors import MarketError
 from economics.market import Array
+from economics.quadratic import BREACH, best_step, way_back
 
 # These suit a programme whose variables and coefficients are of order 1.
-PRECISION = 1e-8  # how far below the ceiling an answer may be
+_PRECISION = 1e-8  # how far below the ceiling an answer may be
 _ROOM = 1e-12  # widens each constraint, so that rounding cannot empty the feasible set
-_BREACH = 1e-11  # how far an answer may break a constraint
-_DAMPINGS = (1e-2, 1e-1, 1e-3, 1.0)  # the least curvature of a step; the later ones are for retries
-_STEPS = 100
+# The curvature added at each step. Most solves end within four. In the rest, a step with less of it
+# crosses flat ground, and a step with more sharpens the answer.
+_DAMPINGS = [d for least in (1e-2, 1e-4, 1e-6, 1e-8) * 8 for d in (least, *[1e-2] * 6, 1.0)]
 
 
 class Curves(NamedTuple):
@@ -47,82 +48,80 @@ class Programme:
 
 def maximise(programme: Programme, start: Array, *, enough: float = 0.0) -> Array | None:
     """The best point, or None on proof that no point beats the feasible `start` by `enough`."""
+    enough = max(enough, _PRECISION)
+    low, high, bend = programme.low, programme.high, programme.bend
+    start_slope = programme.reward - bend * start
+    outline = _Outline(programme, start)
+    point, slope, curvature, slack = start, start_slope, bend, outline.slack
+
     for damping in _DAMPINGS:
-        try:
-            return _climb(programme, start, max(enough, PRECISION), damping)
-        except _Stalled:
+        step = best_step(slope, curvature + damping, outline.rows, slack, outline.likely)
+        if step is None:
+            curvature = bend
             continue
+        point = point + step.move
+        slope, slack = programme.reward - bend * point, outline.slack_at(point)
+        gain = (start_slope + slope) @ (point - start) / 2
+
+        # Weak duality: no feasible point beats the Lagrangian's tangent plane anywhere in the box.
+        pull = slope + step.multipliers @ outline.rows
+        ceiling = gain + step.multipliers @ slack + pull @ (np.where(pull > 0, high, low) - point)
+        if ceiling <= enough:
+            return None
+
+        inside = slack.min() >= -BREACH
+        if not inside:  # large multipliers have cost the step some digits
+            point = point + way_back(outline.rows, slack)
+            slope, inside = (
+                programme.reward - bend * point,
+                outline.slack_at(point).min() >= -BREACH,
+            )
+            gain = (start_slope + slope) @ (point - start) / 2
+
+        boxed = np.minimum(np.maximum(point, low), high)
+        curves = programme.curves(boxed)
+        proven = ceiling - gain <= _PRECISION + _ROOM * step.multipliers.sum()
+        if proven and inside and (curves.values >= outline.floor).all():
+            return boxed if gain > enough else None
+
+        curvature = bend + step.multipliers @ outline.bends
+        outline.redraw(boxed, curves, binding=step.multipliers > 0)
+        slack = outline.slack_at(point)
     raise MarketError(
         "The contract solver could not prove its answer. Bring value, price, unit_cost and the "
         "budget to more similar sizes, or choose another mechanism."
     )
 
 
-class _Stalled(Exception):
-    """One attempt ended without a proof."""
+class _Outline:
+    """A polyhedron around the feasible set: the box, the rows, and tangents of the curves.
 
-
-def _climb(programme: Programme, start: Array, enough: float, damping: float) -> Array | None:
-    # All is measured from the start, which may itself break a constraint by a rounding error.
-    low, high = programme.low - start, programme.high - start
-    slope = programme.reward - programme.bend * start
-    curves = programme.curves(start)
-    floor = np.minimum(curves.values, 0) - _BREACH
-    unit = np.eye(len(start))
-    rows = np.concatenate([unit, -unit, programme.rows, curves.slopes])
-    slack = np.concatenate([-low, high, programme.rows @ start + programme.offsets, curves.values])
-    slack = np.maximum(slack, 0) + _ROOM
-    straight, bends = len(rows) - len(curves.values), curves.bends
-
-    step = np.zeros(len(start))
-    curvature = programme.bend + damping
-    for _ in range(_STEPS):
-        move, prices = _quadratic_step(
-            slope - programme.bend * step, curvature, rows, slack + rows @ step
-        )
-        step = step + move
-        left = slack + rows @ step
-        gain = (slope - programme.bend * step / 2) @ step
-
-        # Weak duality: no feasible point beats the Lagrangian's tangent plane anywhere in the box.
-        pull = slope - programme.bend * step + prices @ rows
-        gap = prices @ left + np.maximum(pull * (low - step), pull * (high - step)).sum()
-        if gain + gap <= enough:
-            return None
-
-        point = np.minimum(np.maximum(start + step, programme.low), programme.high)
-        curves = programme.curves(point)
-        broken = curves.values < floor
-        if gap <= PRECISION and left.min() >= -_BREACH and not broken.any():
-            return point if gain > enough else None
-
-        # A tangent of a concave constraint cuts off no feasible point, so all can be kept.
-        curvature = programme.bend + damping + prices[straight:] @ bends
-        tangents = curves.slopes[broken]
-        at_start = curves.values[broken] + tangents @ (start - point)
-        rows = np.concatenate([rows, tangents])
-        slack = np.concatenate([slack, np.maximum(at_start, 0) + _ROOM])
-        bends = np.concatenate([bends, curves.bends[broken]])
-    raise _Stalled
-
-
-def _quadratic_step(
-    slope: Array, curvature: Array, rows: Array, slack: Array
-) -> tuple[Array, Array]:
-    """The x that maximises slope·x − curvature·x²/2 where rows·x + slack ≥ 0, and its multipliers.
-
-    After Lawson and Hanson's reduction of least distance to non-negative least squares.
+    `slack` is measured at the start. The start may break a constraint by a rounding error, and
+    that constraint is then eased to meet it.
     """
-    free = slope / curvature
-    reach = np.sqrt(slope @ free) + 1
-    system = np.concatenate([(rows / np.sqrt(curvature)).T, [(slack + rows @ free) / -reach]])
-    target = np.zeros(len(system))
-    target[-1] = 1
-    try:
-        weights, distance = nnls(system, target)
-    except RuntimeError as error:
-        raise _Stalled from error
-    if distance < 1e-6:
-        raise _Stalled
-    prices = weights * (reach / (1 - system[-1] @ weights))
-    return free + prices @ rows / curvature, prices
+
+    def __init__(self, programme: Programme, start: Array) -> None:
+        curves, unit = programme.curves(start), np.eye(len(start))
+        box = [start - programme.low, programme.high - start]
+        slack = np.concatenate([*box, programme.rows @ start + programme.offsets, curves.values])
+        self.start = start
+        self.floor = np.minimum(curves.values, 0) - BREACH
+        self.straight = len(slack) - len(curves.values)
+        self.rows = np.concatenate([unit, -unit, programme.rows, curves.slopes])
+        self.slack = np.maximum(slack, 0) + _ROOM
+        self.bends = np.concatenate([np.zeros((self.straight, len(start))), curves.bends])
+        self.likely = np.zeros(len(slack), bool)
+
+    def slack_at(self, point: Array) -> Array:
+        slack: Array = self.slack + self.rows @ (point - self.start)
+        return slack
+
+    def redraw(self, point: Array, curves: Curves, binding: NDArray[np.bool_]) -> None:
+        """Add the tangents at `point`. Old ones that still bind stay, so as to find kinks."""
+        kept = binding.copy()
+        kept[: self.straight] = True
+        slack = curves.values + curves.slopes @ (self.start - point)
+        self.rows = np.concatenate([self.rows[kept], curves.slopes])
+        self.slack = np.concatenate([self.slack[kept], np.maximum(slack, 0) + _ROOM])
+        self.bends = np.concatenate([self.bends[kept], curves.bends])
+        self.likely = np.concatenate([binding[kept], curves.values < _PRECISION])

@@ -76,6 +76,9 @@ class Terms:
             )
 
 
+_PAPER = Terms()
+
+
 @dataclass(frozen=True, init=False, eq=False)
 class Market:
     """One round's sellers and the provider's means.
@@ -98,7 +101,7 @@ class Market:
         *,
         budget: float | None = None,
         unit_cost: ArrayLike | None = None,
-        terms: Terms = Terms(),  # noqa: B008 (frozen, so safe to share)
+        terms: Terms = _PAPER,
     ) -> None:
         zeta = _read_only("zeta", zeta)
         if zeta.ndim != 1:

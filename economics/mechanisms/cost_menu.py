@@ -47,8 +47,8 @@ def _items(costs: Array, value: float, budget: float, supply: float) -> tuple[Ar
     bought = np.minimum((value / (2 * virtual_costs)) ** 2, supply)
 
     def payments(bought: Array) -> Array:
-        rents = np.append(np.diff(costs) * bought[1:], 0)
-        return costs * bought + np.cumsum(rents[::-1])[::-1]
+        rents: Array = np.cumsum(np.append(np.diff(costs) * bought[1:], 0)[::-1])[::-1]
+        return costs * bought + rents
 
     # The budget must hold even if all take the largest item, so cap the items until it does.
     caps = np.unique(np.append(bought, 0))
