@@ -22,6 +22,7 @@ def plain_response(
     types, values, cost = market.terms.types, market.values, market.unit_cost[vehicle]
     others_zeta, others_payment = np.delete(zeta, vehicle, 1), np.delete(payment, vehicle, 1)
     bought, spent = others_zeta.sum(axis=1), others_payment.sum(axis=1)
+    # The floor keeps SLSQP's own rounding from counting as a seller.
     dearest = (others_payment / np.maximum(others_zeta, 1e-9)).max(axis=1, initial=0)
     money = values[-1]  # SLSQP needs variables of similar size
 

@@ -83,6 +83,13 @@ def test_a_cost_menu_spends_a_tight_budget_in_full_if_all_are_cheap(rng):
     assert CostMenu().offer(market, rng).paid.sum(axis=1) == pytest.approx(market.budgets)
 
 
+def test_a_cost_menu_is_the_optimum_when_costs_are_known(markets, rng):
+    for market in (market for market in markets if market.terms.cost_spread == 0):
+        assert CostMenu().offer(market, rng).paid == pytest.approx(
+            Optimum().offer(market, rng).paid
+        )
+
+
 def test_no_stackelberg_vehicle_gains_by_selling_another_amount(markets, rng):
     for market in markets:
         menu = Stackelberg().offer(market, rng)
