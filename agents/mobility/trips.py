@@ -98,6 +98,19 @@ def _departures(driving: NDArray[np.float64], trip_hours: float) -> "array[float
     return array("d", np.concatenate([[0.0], np.cumsum(rate)]).tobytes())
 
 
+def _gravity(weights: NDArray[np.float64], lengths: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Weights that fall with the trip's length, so that the mean is 1 as far as the map allows."""
+    beyond = lengths - lengths.min()
+    near = beyond < 12
+    weights, chance = weights[near], np.zeros(len(lengths))
+    beyond, lengths, decay = beyond[near], lengths[near], 2.0
+    for _ in range(5):  # the mean is near c / decay, with c = 2 on an even plain
+        pull = weights * np.exp(-decay * beyond)
+        decay = min(decay * float(pull @ lengths / pull.sum()), 4.0)
+    chance[near] = pull
+    return chance
+
+
 class _Planner:
     """Makes legs on demand. Vehicles with one home and kind share their tables and routes."""
 
@@ -117,8 +130,7 @@ class _Planner:
         metres[home] = np.inf
         reachable = np.flatnonzero(np.isfinite(metres) & (self.weights > 0))
         metres = metres[reachable]
-        # On an even plain this decay gives trips with a mean of `trip_km`.
-        chance = self.weights[reachable] * np.exp((metres.min() - metres) / (500 * kind.trip_km))
+        chance = _gravity(self.weights[reachable], metres / 1000 / kind.trip_km)
         likely = chance > 1e-5 * chance.max()
         chance = chance[likely] / chance[likely].sum()
         trip_hours = float(chance @ metres[likely]) / 1000 / kind.kmh

@@ -1,0 +1,136 @@
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.sparse import csr_array
+
+from agents import AgentError, Outcome, Reports, Selector
+from agents import selectors as s
+from agents.selectors.base import choose
+
+NUMBERS = [3, 5, 8, 13, 21, 34]  # never the positions, so that mixing the two up shows
+
+
+def reports(round=1, counts=None, loss=None, **columns):
+    plain = {"significant": True, "zeta": 0.5, "records": 10, "megabits": 1.0, "uptime": 1.0}
+    return Reports(
+        round=round,
+        vehicles=pd.DataFrame(plain | columns, index=NUMBERS),
+        counts=csr_array(np.ones((6, 7), int) if counts is None else np.array(counts)),
+        loss=loss,
+    )
+
+
+def outcome(vehicle, how="delivered", counts=None, records=10, rms_loss=1.0, seconds=1.0):
+    return Outcome(
+        vehicle=vehicle, outcome=how, records=records, paid=1, counts=np.array(counts),
+        rms_loss=rms_loss, seconds=seconds,
+    )  # fmt: skip
+
+
+def pick(selector, seen, count, seed=0):
+    return choose(selector, seen, count, np.random.default_rng(seed))
+
+
+def tally(selector, seen, count):
+    return Counter(v for seed in range(300) for v in pick(selector, seen, count, seed))
+
+
+MIXED = {"zeta": [0.9, 0.1, 0.5, 0.7, 0.8, 0.2], "significant": [0, 1, 1, 1, 0, 0] == np.ones(6)}
+
+
+def test_lis_takes_the_best_of_the_significant_even_if_that_is_too_few():
+    assert pick(s.LocationInformation(), reports(**MIXED), 2) == [13, 8]
+    assert pick(s.LocationInformation(), reports(**MIXED), 5) == [13, 8, 5]
+
+
+def test_information_ignores_place_and_ls_ignores_quality():
+    assert pick(s.Information(), reports(**MIXED), 2) == [3, 21]
+    assert tally(s.Location(), reports(**MIXED), 1) == pytest.approx(
+        dict.fromkeys([5, 8, 13], 100), abs=30
+    )
+
+
+@pytest.mark.parametrize("selector", [s.Random(), s.LocationInformation(), s.ProportionalFair()])
+def test_equal_vehicles_have_equal_chances(selector):
+    assert tally(selector, reports(), 2) == pytest.approx(dict.fromkeys(NUMBERS, 100), abs=30)
+
+
+def test_round_robin_goes_on_where_it_stopped():
+    selector = s.RoundRobin()
+    assert [pick(selector, reports(), 4) for _ in range(2)] == [[3, 5, 8, 13], [21, 34, 3, 5]]
+
+
+def test_proportional_fair_prefers_a_good_moment_to_a_good_link():
+    selector = s.ProportionalFair()
+    pick(selector, reports(megabits=[1, 1, 50, 50, 50, 50]), 1)
+    assert pick(selector, reports(megabits=[1, 3, 60, 50, 50, 50]), 2) == [5, 8]
+
+
+def test_power_of_choice_keeps_the_highest_losses_among_those_that_it_asked():
+    for seed in range(20):
+        asked = []
+        seen = reports(loss=lambda vehicle, asked=asked: asked.append(vehicle) or -vehicle)
+        assert pick(s.PowerOfChoice(), seen, 2, seed) == sorted(asked)[:2]
+        assert len(set(asked)) == 4
+
+
+def test_power_of_choice_draws_candidates_by_size():
+    seen = reports(records=[60, 30, 10, 0, 0, 0], loss=lambda _: 1.0)
+    drawn = tally(s.PowerOfChoice(candidates=1), seen, 1)
+    assert drawn == pytest.approx({3: 180, 5: 90, 8: 30}, abs=25)
+
+
+def test_oort_exploits_high_loss_on_much_data_and_shuns_stragglers():
+    def best(**of_34):
+        selector = s.Oort(exploration=0)
+        others = [outcome(v, rms_loss=0.1) for v in NUMBERS[:4]]
+        selector.observe([*others, outcome(21), outcome(34, **of_34)])
+        return pick(selector, reports(round=2), 1)
+
+    assert best(rms_loss=3) == best(records=30) == [34]
+    assert best(rms_loss=3, seconds=4) == [21]
+
+
+def test_oort_explores_the_untried():
+    selector = s.Oort(exploration=0.5, exploration_decay=1)
+    selector.observe([outcome(v) for v in NUMBERS[:4]])
+    assert set(pick(selector, reports(round=2), 4)[2:]) == {21, 34}
+
+
+LOGS = [[9, 9, 0, 0], [9, 8, 0, 0], [0, 0, 5, 0], [0, 0, 0, 1], [0, 0, 0, 0], [0, 0, 0, 0]]
+
+
+def test_coverage_prefers_a_small_new_log_to_a_large_one_bought_before():
+    selector = s.Coverage()
+    assert pick(selector, reports(counts=LOGS), 1) == [3]
+    for _ in range(5):
+        selector.observe([outcome(3, counts=LOGS[0])])
+    assert pick(selector, reports(counts=LOGS), 1) == [8]
+
+
+def test_coverage_weighs_the_chance_of_delivery():
+    assert pick(s.Coverage(), reports(counts=LOGS, uptime=[0.5, 1, 1, 1, 1, 1]), 1) == [5]
+    selector = s.Coverage()
+    selector.observe([outcome(3, "missed_deadline", LOGS[0])])
+    assert pick(selector, reports(counts=LOGS), 1) == [5]
+
+
+@pytest.mark.parametrize(
+    ("answer", "cause"),
+    [
+        ([4], "vehicle 4 is offline"),
+        ([3, 3], "twice"),
+        ([3, 5, 8], "at most 2"),
+        (None, "NoneType"),
+        ([3.5], "whole numbers"),
+    ],
+)
+def test_a_selector_that_breaks_the_rules_is_named(answer, cause):
+    class Mine(Selector):
+        def select(self, reports, count, rng):
+            return answer
+
+    with pytest.raises(AgentError, match=f"Mine.*{cause}"):
+        pick(Mine(), reports(), 2)
