@@ -11,7 +11,7 @@ from itertools import pairwise
 
 import numpy as np
 import torch
-from threadpoolctl import threadpool_limits
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from benchmarks.timing import Row, in_turns
 from learning import BatchedTrainer, FedAvg, Federation, Learner, Records
@@ -35,7 +35,10 @@ def measure() -> list[Row]:
     train = _records(112_000, rng)
     with threadpool_limits(1):
         rows = [row for target in TARGETS for row in _training(train, rng, *target)]
-        return [*rows, *_evaluation(train, _records(300_000, rng))]
+        rows += _evaluation(train, _records(300_000, rng))
+    # Our products run in NumPy's BLAS, whose kernel OPENBLAS_CORETYPE can hold back.
+    kernels = {str(pool["architecture"]) for pool in threadpool_info() if "architecture" in pool}
+    return [*rows, Row("The BLAS kernel in these rows", ", ".join(sorted(kernels)) or "not known")]
 
 
 def _records(count: int, rng: np.random.Generator) -> Records:
@@ -150,7 +153,7 @@ def _evaluation(train: Records, test: Records) -> list[Row]:
 
     pfl = PflFederation(train.features, train.labels, SIZES, steps=1, batch_size=1)
     x, y = encode(test.features, test.labels, SIZES)
-    batches = list(zip(x.split(2048), y.split(2048), strict=True))
+    batches = list(zip(torch.split(x, 2048), torch.split(y, 2048), strict=True))
     seconds = in_turns(
         {
             "ours": Federation(train, test, seed=0).evaluate,

@@ -9,6 +9,7 @@ NumPy and PyTorch share the arrays, and each does what it is faster at.
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import torch
@@ -123,7 +124,7 @@ def _users_of(rows: Integers, height: int, per_record: int) -> tuple[Integers, I
     length = rows.shape[1]
     # Sorting row and record as one number is several times faster than an argsort.
     bits = (length // per_record).bit_length()
-    kind = np.int32 if height << bits < 2**31 else np.int64
+    kind: type[np.signedinteger[Any]] = np.int32 if height << bits < 2**31 else np.int64
     keys = (rows.astype(kind) << bits) | (np.arange(length, dtype=kind) // per_record)
     keys.sort()
     uses = np.array([np.bincount(step_rows, minlength=height) for step_rows in rows], kind)

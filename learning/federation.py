@@ -12,7 +12,7 @@ from torch import Tensor
 
 from learning.aggregators import Aggregator, FedAvg
 from learning.errors import LearningError
-from learning.losses import record_losses, record_weights, softmax, targets_of
+from learning.losses import record_losses, softmax, targets_of
 from learning.metrics import Judge, Metrics
 from learning.model_file import write_model
 from learning.network import (
@@ -28,6 +28,7 @@ from learning.network import (
 from learning.records import Floats, Integers, Records, check_positions
 from learning.settings import Learner
 from learning.trainers import BatchedTrainer, LocalData, Trainer, draw_batches
+from learning.weighting import Weighting
 
 MEMORY = "memory."
 
@@ -66,6 +67,7 @@ class Federation:
         self._learner = learner or Learner()
         self._trainer = trainer or BatchedTrainer()
         self._aggregator = aggregator or FedAvg()
+        self._weighting = Weighting(self._learner)
         self._seed = seed
         self._judge = Judge(train, test)
         self._train, self._columns, self._inputs = train, train.columns(), sum(train.sizes)
@@ -89,7 +91,7 @@ class Federation:
         if not len(shards):
             return LocalLosses(np.empty(0), np.empty(0))
         rng = self._rng(1, t)
-        vehicles = [self._local_data(shard, rng) for shard in shards]
+        vehicles = self._hand_out(shards, rng)
         assign(self._module, self._weights)
         with seeded(rng), np.errstate(all="ignore"):
             rate = self._learner.rate_in(t)
@@ -99,7 +101,8 @@ class Federation:
                 self._losses(weights, vehicle.columns, vehicle.labels)
                 for weights, vehicle in zip(local.detach(), vehicles, strict=True)
             ]
-            self._aggregate(local, torch.tensor([len(v.labels) for v in vehicles]))
+            shares = self._weighting.of_vehicles([vehicle.labels for vehicle in vehicles])
+            self._aggregate(local, torch.from_numpy(shares))
         return LocalLosses(
             mean=np.array([each.mean() for each in losses]),
             rms=np.sqrt([np.square(each).mean() for each in losses]),
@@ -120,17 +123,22 @@ class Federation:
     def state(self) -> dict[str, NDArray[Any]]:
         """A copy of all that the rounds so far have changed."""
         memory = {MEMORY + name: value for name, value in self._memory.items()}
-        tensors = {"weights": self._weights, **memory}
+        reported = torch.from_numpy(self._weighting.reported)
+        tensors = {"weights": self._weights, "reported": reported, **memory}
         return {name: value.detach().numpy().copy() for name, value in tensors.items()}
 
     def restore(self, state: Mapping[str, NDArray[Any]]) -> None:
         """Go on from a `state` of a federation with the same records and settings."""
-        if "weights" not in state or state["weights"].shape != self._weights.shape:
+        if (
+            not {"weights", "reported"} <= state.keys()
+            or state["weights"].shape != self._weights.shape
+        ):
             raise LearningError(
                 "The checkpoint holds another model. Resume with the same map, model and "
                 "learner.hidden, or start a new run."
             )
         self._weights = torch.tensor(state["weights"])
+        self._weighting.reported = state["reported"].copy()
         self._memory = {
             name.removeprefix(MEMORY): torch.tensor(value)
             for name, value in state.items()
@@ -154,18 +162,21 @@ class Federation:
         check_positions(rows, len(self._train), "A shard's rows")
         return self._columns.take(rows, axis=0), self._train.labels[rows]
 
-    def _local_data(self, shard: Integers, rng: np.random.Generator) -> LocalData:
-        columns, labels = self._take(shard)
-        return LocalData(
-            inputs=self._inputs,
-            columns=columns,
-            labels=labels,
-            weights=record_weights(labels, self._learner),
-            batches=draw_batches(len(labels), self._learner, rng),
-        )
+    def _hand_out(self, shards: Sequence[Integers], rng: np.random.Generator) -> list[LocalData]:
+        taken = [self._take(shard) for shard in shards]
+        self._weighting.hear([labels for _, labels in taken])
+        return [
+            LocalData(
+                inputs=self._inputs,
+                columns=columns,
+                labels=labels,
+                weights=self._weighting.of_records(labels),
+                batches=draw_batches(len(labels), self._learner, rng),
+            )
+            for columns, labels in taken
+        ]
 
-    def _aggregate(self, local: Tensor, records: Tensor) -> None:
-        shares = records / records.sum()
+    def _aggregate(self, local: Tensor, shares: Tensor) -> None:
         count = sum(parameter.numel() for parameter in trainable(self._module))
         current = self._weights[:count].clone()
         weights = self._aggregator.aggregate(current, local[:, :count], shares, self._memory)
@@ -174,8 +185,9 @@ class Federation:
             name = type(self._aggregator).__name__
             raise LearningError(f"{name} must keep only tensors in its memory, for checkpoints.")
         # Buffers are plainly averaged: a server's momentum could make a running variance negative.
-        buffers = shares.double() @ local[:, count:].double()
-        weights = torch.cat([weights.detach().float(), buffers.float()])
+        # As a mean of changes, a constant stays exactly what it was.
+        buffers = self._weights[count:] + shares @ (local[:, count:] - self._weights[count:])
+        weights = torch.cat([weights.float(), buffers]).detach()
         self._finite(weights.numpy())
         self._weights = weights
 
@@ -187,7 +199,7 @@ class Federation:
     def _losses(self, weights: Tensor, columns: Integers, labels: Integers) -> Floats:
         logits = self._logits(weights, columns)
         losses = record_losses(logits, targets_of(labels), self._learner.loss)
-        return losses * record_weights(labels, self._learner)
+        return losses * self._weighting.of_records(labels)
 
     def _case_probabilities(self) -> Floats:
         return softmax(self._logits(self._weights, self._judge.cases.columns))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from learning.records import SEVERITIES, Floats, Integers
-from learning.settings import Learner, Loss
+from learning.settings import Loss
 
 
 def softmax(logits: Floats) -> Floats:
@@ -33,13 +33,3 @@ def loss_gradient(logits: Floats, targets: Floats, loss: Loss) -> Floats:
         error *= 2 * p
         error -= p * error.sum(axis=0)
     return error
-
-
-def record_weights(labels: Integers, learner: Learner) -> Floats:
-    """The weight of each of one vehicle's records in its loss."""
-    if learner.class_weights is None:
-        return np.ones(len(labels), np.float32)
-    if learner.class_weights == "balanced":
-        counts = np.bincount(labels)
-        return (len(labels) / (np.count_nonzero(counts) * counts[labels])).astype(np.float32)
-    return np.array(learner.class_weights, np.float32)[labels]

@@ -86,7 +86,7 @@ def flatten(model: nn.Module) -> Tensor:
 def assign(model: nn.Module, vector: Tensor) -> None:
     """The inverse of `flatten`."""
     parts = _parts(model)
-    for part, values in zip(parts, vector.split([p.numel() for p in parts]), strict=True):
+    for part, values in zip(parts, torch.split(vector, [p.numel() for p in parts]), strict=True):
         part.detach().copy_(values.view(part.shape))
 
 
@@ -106,8 +106,8 @@ def matrices(vectors: Floats, widths: Sequence[int]) -> list[Floats]:
 
 def sum_rows(table: Floats, rows: Integers, starts: Integers) -> Floats:
     """Sums of runs of `table[rows]`: a product with a matrix of ones and zeros, less the zeros."""
-    tensors = map(torch.from_numpy, (table, rows, starts))
-    return torch.embedding_bag(*tensors)[0].numpy()  # type: ignore[arg-type]
+    shared = torch.from_numpy
+    return torch.embedding_bag(shared(table), shared(rows), shared(starts))[0].numpy()
 
 
 def one_hot(columns: Integers, inputs: int) -> Tensor:

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from learning.errors import LearningError
 from learning.network import assign, flatten, one_hot, trainable
 from learning.settings import Learner, Loss
 from learning.trainers import LocalData
@@ -18,7 +19,13 @@ def train_in_turn(
     trained = []
     for vehicle in vehicles:
         assign(model, start)
-        _train(model, vehicle, learner, rate)
+        try:
+            _train(model, vehicle, learner, rate)
+        except ValueError as error:  # Such as batch normalisation on a lone record.
+            raise LearningError(
+                f"The model cannot train on a batch of {vehicle.batches.shape[1]}: {error}. "
+                "It must take any batch from one record up to learner.batch_size."
+            ) from error
         trained.append(flatten(model))
     return torch.stack(trained)
 

@@ -22,9 +22,9 @@ def pooled(train: Records, test: Records, *, seed: int) -> Metrics:
     if len(present) == 1:
         return judge.score(judge.base_rates)
     cases = Cases(train)
-    regression = Regression(cases.columns, cases.counts[present], train.sizes)
-
     counts = cases.counts[present]
+    regression = Regression(cases.columns, counts, train.sizes)
+
     held_out = np.random.default_rng(seed).binomial(counts.astype(int), VALIDATION_SHARE)
     # Hold out no severity whole: the fit would give it no chance.
     held_out[held_out.sum(axis=1) == counts.sum(axis=1)] = 0
@@ -53,7 +53,7 @@ class Regression:
         variances, axes = np.linalg.eigh(np.diag(shares) - np.outer(shares, shares))
         # The first axis adds the same to every logit, which changes nothing.
         self._variances, self.axes = variances[1:], axes[:, 1:]
-        self.base_weights = np.zeros((sum(sizes) + 1, len(shares) - 1))
+        self.base_weights: Floats = np.zeros((sum(sizes) + 1, len(shares) - 1))
         self.base_weights[-1] = np.log(shares) @ self.axes
         self._penalised = np.append(np.ones(sum(sizes)), 0)
         self._records = counts.sum()
@@ -102,8 +102,9 @@ class Regression:
         cross, corner = np.split(variance * self._gram_rest, [d])
         solved = cross / diagonal[:, None]
         rest = linalg.inv(linalg.cholesky(corner + np.diag(ridge[d:]) - cross.T @ solved))
-        blocks = [[sparse.diags_array(diagonal**-0.5), -solved @ rest], [None, rest]]
-        return sparse.csr_array(sparse.block_array(blocks))
+        left = sparse.diags_array(diagonal**-0.5, shape=(len(ridge), d))
+        right = sparse.coo_array(np.vstack([-solved @ rest, rest]))
+        return sparse.csr_array(sparse.hstack([left.tocoo(), right]))
 
 
 def _tune(regression: Regression, counts: Floats, held_out: Floats) -> tuple[float, Floats]:

@@ -9,6 +9,7 @@ from learning.errors import LearningError
 
 Optimizer = Literal["adam", "sgd"]
 Loss = Literal["squared", "cross_entropy"]
+Rule = Literal["balanced", "aligned"]
 ClassWeights = Annotated[list[Annotated[float, Gt(0)]], Len(3, 3)]
 
 
@@ -24,7 +25,8 @@ class Learner:
         optimizer: It starts afresh in every round.
         loss: Squared error of the softmax, or cross-entropy.
         class_weights: Weights of fatal, serious and slight records in the loss. With "balanced",
-            each severity that a vehicle holds weighs the same in total.
+            each severity that a vehicle holds weighs the same in total. With "aligned", its
+            severities are weighted to the mean shares that vehicles have reported so far.
         proximal: μ of FedProx (after Li et al. 2020), which adds μ/2 ‖W − W_global‖².
         weight_decay: Adds weight_decay/2 ‖W‖², biases left out.
         hidden: Widths of the tanh layers. With none, the model is a logistic regression.
@@ -36,15 +38,16 @@ class Learner:
     rate_decay: Annotated[float, Ge(0)] = 0.5
     optimizer: Optimizer = "adam"
     loss: Loss = "squared"
-    class_weights: Literal["balanced"] | ClassWeights | None = None
+    class_weights: Rule | ClassWeights | None = None
     proximal: Annotated[float, Ge(0)] = 0.0
     weight_decay: Annotated[float, Ge(0)] = 0.0
     hidden: list[Annotated[int, Ge(1)]] = field(default_factory=lambda: [128, 64])
 
     def __post_init__(self) -> None:
         # In a notebook nothing else checks these, and a typo would silently pick the other choice.
-        for name, choices in ("optimizer", get_args(Optimizer)), ("loss", get_args(Loss)):
-            if (value := getattr(self, name)) not in choices:
+        for name, kind in ("optimizer", Optimizer), ("loss", Loss), ("class_weights", Rule):
+            value, choices = getattr(self, name), get_args(kind)
+            if isinstance(value, str) and value not in choices:
                 raise LearningError(f"learner.{name} is {value!r}. Use {' or '.join(choices)}.")
 
     def rate_in(self, t: int) -> float:

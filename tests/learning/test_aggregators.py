@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+import torch
+
+from learning import FedAdam, FedAvg, FedAvgM
+
+
+def follow(aggregator, changes):
+    """The global weights after rounds in which two vehicles move by that much on average."""
+    current, memory = torch.zeros(changes.shape[1]), {}
+    for change in changes:
+        local = torch.stack([current + change + 3, current + change - 1])
+        current = aggregator.aggregate(current, local, torch.tensor([0.25, 0.75]), memory)
+    return current.numpy()
+
+
+@pytest.fixture
+def changes():
+    return torch.randn(6, 5, generator=torch.Generator().manual_seed(0))
+
+
+@pytest.mark.parametrize("aggregator", [FedAvg(), FedAvgM(momentum=0)])
+def test_fedavg_takes_the_weighted_mean(aggregator, changes):
+    """So does FedAvgM without momentum."""
+    np.testing.assert_allclose(follow(aggregator, changes), changes.sum(dim=0), atol=1e-5)
+
+
+def test_fedavgm_is_sgd_with_momentum_on_the_mean_change(changes):
+    """torch.optim.SGD, given minus the change as its gradient, ends in the same place."""
+    weights = torch.zeros(5, requires_grad=True)
+    optimizer = torch.optim.SGD([weights], lr=0.7, momentum=0.8)
+    for change in changes:
+        weights.grad = -change
+        optimizer.step()
+    found = follow(FedAvgM(rate=0.7, momentum=0.8), changes)
+    np.testing.assert_allclose(found, weights.detach(), atol=1e-5)
+
+
+def test_fedadam_follows_its_closed_form_under_a_steady_change():
+    """After k rounds, m = (1 − β1^k) Δ and v = β2^k τ² + (1 − β2^k) Δ²."""
+    change, k = np.array([0.5, -2.0, 0.0]), np.arange(1, 7)[:, None]
+    mean = (1 - 0.6**k) * change
+    square = 0.9**k * 0.1**2 + (1 - 0.9**k) * change**2
+    expected = (0.2 / (1 + 0.5 * (k - 1)) * mean / (np.sqrt(square) + 0.1)).sum(axis=0)
+    aggregator = FedAdam(rate=0.2, rate_decay=0.5, beta1=0.6, beta2=0.9, tau=0.1)
+    found = follow(aggregator, torch.tensor(change).float().repeat(6, 1))
+    np.testing.assert_allclose(found, expected, atol=1e-5)
