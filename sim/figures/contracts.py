@@ -1,0 +1,82 @@
+"""One round's menu, type by type: IR, IC, and who would earn what."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from economics import Market, Menu, Terms, settle
+from sim.figures.sheet import LEFT, count_along, grid
+from sim.figures.style import BLACK, GREY, INDIGO, MARKERS, SKY, WINE
+from sim.results import Run
+
+TYPE_COLOURS = (SKY, INDIGO, WINE, BLACK)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ByType:
+    """A round's accounts if all deliver. `profits` is [the provider's type, the contract taken]."""
+
+    round: int
+    profits: NDArray[np.float64]
+    vehicle_profit: NDArray[np.float64]
+    welfare: NDArray[np.float64]
+
+    @classmethod
+    def first_of(cls, run: Run) -> Self | None:
+        """The first round in which any type would buy something."""
+        contracts = run.contracts
+        buying = contracts["round"][contracts["zeta"] * contracts["share"] > 0]
+        if buying.empty:
+            return None
+        number, terms = int(buying.min()), Terms(**run.settings["market"])
+        sellers = run.selections[run.selections["round"] == number].set_index("vehicle")
+        table = contracts[contracts["round"] == number].pivot(index="type", columns="vehicle")
+        zeta, payment, share, cost = (
+            table[name].reindex(columns=sellers.index).to_numpy(float)
+            for name in ("zeta", "payment", "share", "unit_cost")
+        )
+        market = Market(sellers["zeta_collected"], unit_cost=cost[0], terms=terms)
+        menu = Menu(zeta, payment, share)
+        accounts = [settle(market, menu, type=row + 1) for row in range(terms.types)]
+        values = np.outer(market.values, np.sqrt(menu.sold.sum(axis=1)))
+        return cls(
+            round=number,
+            profits=values - menu.paid.sum(axis=1),
+            vehicle_profit=np.array([account.vehicle_profit for account in accounts]),
+            welfare=np.array([account.welfare for account in accounts]),
+        )
+
+
+def by_type(accounts: ByType, mechanism: str, line: dict[str, Any]) -> Figure:
+    sheet, cells = grid(2, 2, 2.05)
+    count = len(accounts.welfare)
+    types = np.arange(1, count + 1)
+    line = {**line, "markevery": max(1, count // 12)}
+    sheet.key(LEFT, sheet.height - 0.18, [(f"{mechanism}, round {accounts.round}", line)])
+    for cell, title, label, values in (
+        (cells[0], "(a) IR: no type may lose", "Provider's profit", accounts.profits.diagonal()),
+        (cells[2], "(c) Vehicles' profit", "Total profit", accounts.vehicle_profit),
+        (cells[3], "(d) Social welfare", "Welfare", accounts.welfare),
+    ):
+        axes = sheet.chart(cell, title, "Provider's type", f"{label} (money)")
+        axes.axhline(0, color=GREY, linewidth=0.6)
+        axes.plot(types, values, **line)
+        count_along(axes, count)
+
+    title = "(b) IC: its own contract (ring) must be best"
+    axes = sheet.chart(cells[1], title, "Contract taken, by type", "Provider's profit (money)")
+    shown = np.unique(np.linspace(0, count - 1, len(TYPE_COLOURS)).round().astype(int))
+    entries = []
+    for row, colour, marker in zip(shown, TYPE_COLOURS, MARKERS, strict=False):
+        style = {"color": colour, "marker": marker, "markersize": 2.5, "linewidth": 1}
+        axes.plot(types, accounts.profits[row], markevery=line["markevery"], **style)  # type: ignore[arg-type]
+        entries.append((f"type {row + 1}", style))
+    own = accounts.profits.diagonal()[shown]
+    axes.plot(shown + 1, own, "o", markersize=7.5, markerfacecolor="none", color=BLACK, mew=0.8)
+    axes.margins(y=0.08)
+    count_along(axes, count)
+    sheet.key(cells[1][0] - 0.15, sheet.height - 0.18, entries)
+    return sheet.figure
