@@ -1,6 +1,5 @@
 """Accident records: real ones from STATS19 tables, or synthetic ones."""
 
-import hashlib
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -14,11 +13,12 @@ from annotated_types import Ge, Le
 from numpy.typing import NDArray
 
 from maps import cells, limits, stats19
-from maps.cache import Entry, cached, digest
+from maps.cache import Entry, cached
 from maps.categories import CONDITIONS, SEVERITY, WEEKDAYS
 from maps.districts import load_districts
 from maps.download import fetch_collisions
 from maps.errors import InputError
+from maps.fingerprints import hash_of_map, hashes_of
 from maps.locate import extent_of
 from maps.repeats import repeated
 from maps.synthetic import MODEL_FILE, synthesize
@@ -98,7 +98,7 @@ def load_accidents(source: AccidentSource, districts: gpd.GeoDataFrame) -> Accid
                 "Set accidents.path too: a file, or dft to download those years."
             )
         records, notes = synthesize(source.count, districts)
-        hashes = {MODEL_FILE.name: digest(MODEL_FILE)}
+        hashes = hashes_of([MODEL_FILE])
         return Accidents(_compact(records), True, source.count, {}, notes, hashes)
 
     paths = [source.path] if isinstance(source.path, str | Path) else source.path
@@ -107,9 +107,8 @@ def load_accidents(source: AccidentSource, districts: gpd.GeoDataFrame) -> Accid
     else:
         files = expand(paths, setting="accidents.path")
         needed = [file for file in files if file in {Path(path).expanduser() for path in paths}]
-    shared = Counter(file.name for file in files)
-    hashes = {file.name if shared[file.name] == 1 else str(file): digest(file) for file in files}
-    key = [hashes, [file in needed for file in files], years, _digest_of_map(districts)]
+    hashes = hashes_of(files)
+    key = [hashes, [file in needed for file in files], years, hash_of_map(districts)]
     arrays, facts = cached("accidents", key, lambda: _read(files, needed, years, districts))
     return Accidents(pd.DataFrame(arrays), synthetic=False, hashes=hashes, **facts)
 
@@ -140,11 +139,6 @@ def features_of(
         {feature: np.array([*names[feature], "unknown"])[rows[feature]] for feature in names},
         index=table.index if isinstance(table, pd.DataFrame) else None,
     )
-
-
-def _digest_of_map(districts: gpd.GeoDataFrame) -> str:
-    labels = repr([districts["code"].tolist(), districts["name"].tolist(), str(districts.crs)])
-    return hashlib.sha256(labels.encode() + b"".join(districts.geometry.to_wkb())).hexdigest()
 
 
 def _compact(records: pd.DataFrame) -> pd.DataFrame:

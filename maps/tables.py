@@ -6,6 +6,7 @@ import functools
 import glob
 import gzip
 import io
+import itertools
 import lzma
 import zipfile
 import zlib
@@ -202,12 +203,15 @@ def _text(content: _Content, encoding: str | None, known: Collection[str]) -> It
             rest = block if number else block[ends[at] :]
             yield delimited.columns_of(content.name, rest, delimiter, len(header))
 
-    decimal = _decimal_mark(body) or ("," if delimiter == ";" else ".")
+    decimal = _decimal_mark(header, body) or ("," if delimiter == ";" else ".")
     yield Table(content.name, header, read, decimal)
 
 
-def _decimal_mark(rows: list[list[str]]) -> str | None:
-    return cells.decimal_mark(pa.array([cell for row in rows for cell in row], pa.large_string()))
+def _decimal_mark(header: list[str], rows: list[list[str]]) -> str | None:
+    """The mark that the first rows show. A time such as 17.42 says nothing about it."""
+    telling = ["time" not in plain(name) for name in header]
+    sample = [cell for row in rows for cell in itertools.compress(row, telling)]
+    return cells.decimal_mark(pa.array(sample, pa.large_string()))
 
 
 def _workbook(content: _Content, known: Collection[str]) -> Iterator[Table]:
@@ -219,7 +223,7 @@ def _workbook(content: _Content, known: Collection[str]) -> Iterator[Table]:
             at = find_header(head, known)[2]
             read = functools.partial(_sheet_columns, rows[at + 1 :])
             name = f"{content.name}, sheet {sheet}"
-            yield Table(name, head[at], read, _decimal_mark(head[at + 1 :]) or ".")
+            yield Table(name, head[at], read, _decimal_mark(head[at], head[at + 1 :]) or ".")
 
 
 def _sheet_columns(rows: list[list[Any]]) -> Iterator[Columns]:
