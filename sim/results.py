@@ -4,7 +4,7 @@ import json
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 import pandas as pd
@@ -12,6 +12,9 @@ import pandas as pd
 from sim.errors import SimError
 from sim.files import ERROR, PLAN, SETTINGS, SUMMARY, read_json
 from sim.tables import read_table
+
+if TYPE_CHECKING:
+    from sim.comparison.study import Study
 
 
 class Run:
@@ -65,7 +68,7 @@ class Failure:
 
 
 class Sweep:
-    """A folder of runs: the finished ones, and the failures."""
+    """A folder of runs, and their comparison. `docs/comparisons.md` explains its tables."""
 
     def __init__(self, folder: str | Path) -> None:
         self.folder = Path(folder)
@@ -75,13 +78,43 @@ class Sweep:
             try:
                 if place is None or not (place / SUMMARY).exists():
                     raise SimError(_why_unfinished(place))
-                self.runs.append(Run(place))
+                run = Run(place)
+                # Read now, so that one damaged table costs no other run's results.
+                _ = run.rounds, run.selections
+                self.runs.append(run)
             except SimError as error:
                 name = str(place.relative_to(self.folder)) if place else "(no folder)"
                 self.failures.append(Failure(name, job["overrides"], str(error)))
 
     def __repr__(self) -> str:
         return f"Sweep({str(self.folder)!r})"
+
+    @cached_property
+    def study(self) -> "Study":
+        """What the tables and the report are made from. Not part of the stable interface."""
+        from sim.comparison.study import Study
+
+        return Study(self.runs)
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """A row for each run: the settings that vary, the seed, and the measures."""
+        return self.study.table()
+
+    @cached_property
+    def means(self) -> pd.DataFrame:
+        """A row for each setting and measure: the mean over seeds, with its 95% interval."""
+        return self.study.means()
+
+    @cached_property
+    def differences(self) -> pd.DataFrame:
+        """A row for each pair of settings and measure: their difference, paired by seed."""
+        return self.study.differences()
+
+    @cached_property
+    def rounds(self) -> pd.DataFrame:
+        """The rounds of all runs, with the settings that vary and the seed."""
+        return self.study.rounds()
 
 
 def load(folder: str | Path) -> Run | Sweep:

@@ -1,0 +1,113 @@
+"""A sweep's tables, figures and page."""
+
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+
+from sim.closing import resume_argument
+from sim.comparison.findings import cautions, findings, overview
+from sim.comparison.grids import difference_grids, mean_grids, run_grids
+from sim.comparison.latex import latex
+from sim.comparison.study import Study
+from sim.figures.style import save, styled
+from sim.figures.sweep import Drawn, contract_figures, learning_figures
+from sim.figures.sweep_forest import forests
+from sim.figures.sweep_panels import Panels
+from sim.files import write_text
+from sim.report.page import write_page
+from sim.results import Run, Sweep
+from sim.tables import write_table
+
+CAPTIONS = {
+    "runs": "Each run. One that never converged counts at its planned length, a lower bound.",
+    "means": "Means over seeds ± half the 95% interval. A run that never converged counts at its "
+    "planned length, which makes the mean a lower bound. Undefined values are counted, and left "
+    "out of the mean.",
+    "differences": "Mean differences paired by seed ± half the 95% interval, in bold where it "
+    "leaves out zero, with no correction for the number of comparisons. A capped pair holds a run "
+    "that never converged and counts at its planned length.",
+}
+
+
+def report_sweep(sweep: Sweep) -> Path:
+    """Write the tables, figures and page into the sweep's folder, and return the page's path."""
+    study, folder = sweep.study, sweep.folder
+    synthetic = any(study.synthetic)
+    tables = {"runs": sweep.table, "means": sweep.means, "differences": sweep.differences}
+    grids = {
+        "runs": run_grids(study),
+        "means": mean_grids(study),
+        "differences": difference_grids(study),
+    }
+    for name, table in tables.items():
+        write_table(folder / f"{name}.csv", table)
+        write_text(folder / f"{name}.tex", latex(grids[name], CAPTIONS[name], synthetic=synthetic))
+    panels = Panels(study)
+    return write_page(
+        folder,
+        "sweep.html",
+        title=_title(study),
+        synthetic=synthetic,
+        sweep=sweep,
+        resume=resume_argument(folder),
+        findings=findings(study),
+        overview=overview(study),
+        cautions=cautions(study),
+        sources=Counter(_source(run) for runs in study.runs for run in runs.values()),
+        levels={
+            factor: list(dict.fromkeys(condition[place] for condition in study.conditions))
+            for place, factor in enumerate(study.factors)
+        },
+        seeds=sorted({seed for runs in study.runs for seed in runs}),
+        common=_common(sweep.runs),
+        grids=grids,
+        captions=CAPTIONS,
+        left_out=panels.left_out,
+        sections=_figures(panels, folder / "figures") if sweep.runs else {},
+    )
+
+
+@styled()
+def _figures(panels: Panels, folder: Path) -> dict[str, list[tuple[Path, str]]]:
+    """Each section's pictures with their captions."""
+    synthetic = any(panels.study.synthetic)
+
+    def saved(drawn: Iterable[Drawn]) -> list[tuple[Path, str]]:
+        return [(save(f, folder, name, synthetic=synthetic), text) for name, f, text in drawn]
+
+    # An earlier report of this folder may have had more factors.
+    for stale in folder.glob("differences_[0-9]*.p[nd][gf]"):
+        stale.unlink()
+    return {
+        "Paired differences": saved(forests(panels.study)),
+        "By round": saved(learning_figures(panels)),
+        "Contracts": saved(contract_figures(panels)),
+    }
+
+
+def _title(study: Study) -> str:
+    return f"A comparison by {', '.join(study.factors)}" if study.factors else "A sweep"
+
+
+def _source(run: Run) -> str:
+    """The data behind a run, in a sentence."""
+    summary, path = run.summary, run.settings["accidents"]["path"]
+    inputs = summary["inputs"]
+    accidents = inputs["accidents"]
+    paths = [path] if isinstance(path, str) else path or []
+    origin = "synthetic accidents"
+    if not accidents["synthetic"]:
+        origin = f"real accidents from {', '.join(Path(each).name for each in paths)}"
+    dropped = ", ".join(f"{n:,} {reason}" for reason, n in accidents["dropped"].items())
+    (_, train), (split, judged) = summary["records"].items()
+    return (
+        f"{accidents['kept']:,} {origin}{f' (dropped: {dropped})' if dropped else ''}, of which "
+        f"{train:,} for training and {judged:,} for {split}; {summary['vehicles']:,} vehicles in "
+        f"{inputs['districts']['count']:,} districts"
+    )
+
+
+def _common(runs: list[Run]) -> list[str]:
+    """The overrides that all runs share."""
+    shared = set.intersection(*(set(run.overrides) for run in runs)) if runs else set()
+    return sorted(shared)
