@@ -72,10 +72,8 @@ def maximise(programme: Programme, start: Array, *, enough: float = 0.0) -> Arra
         inside = slack.min() >= -BREACH
         if not inside:  # large multipliers have cost the step some digits
             point = point + way_back(outline.rows, slack)
-            slope, inside = (
-                programme.reward - bend * point,
-                outline.slack_at(point).min() >= -BREACH,
-            )
+            inside = outline.slack_at(point).min() >= -BREACH
+            slope = programme.reward - bend * point
             gain = (start_slope + slope) @ (point - start) / 2
 
         boxed = np.minimum(np.maximum(point, low), high)
