@@ -49,15 +49,15 @@ def labels(column: pd.Series) -> list[str]:
 
 
 def per_value(column: pd.Series, read: Callable[[pd.Series], NDArray[Any]]) -> NDArray[Any]:
-    """`read(column)`, worked out once for each distinct cell. Rows are the first axis."""
+    """`read(column)`, worked out once for each distinct cell. Rows are the last axis."""
     if not isinstance(column.dtype, pd.CategoricalDtype):
         column = column.astype("str").astype("category")
     # The missing cell goes last, where its code of -1 finds it.
     values = pa.concat_arrays(
         [arrow(column.cat.categories.to_series()), pa.nulls(1, pa.large_string())]
     )
-    answers: NDArray[Any] = read(pd.Series(pd.array(values, dtype="str")))[column.cat.codes]
-    return answers
+    answers = read(pd.Series(pd.array(values, dtype="str")))
+    return np.asarray(answers.take(column.cat.codes.to_numpy(), axis=-1))
 
 
 def decimal_mark(cells: pa.Array) -> str | None:

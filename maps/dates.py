@@ -76,7 +76,7 @@ def weekday_of(days: Floats) -> NDArray[np.int8]:
 
 def read_dates(column: pd.Series) -> Dates:
     """Dates, with or without a time: in figures, with month names, ISO or Excel's serials."""
-    return Dates(*cells.per_value(column, _dates).T)
+    return Dates(*cells.per_value(column, _dates))
 
 
 def read_times(column: pd.Series) -> Floats:
@@ -93,17 +93,17 @@ def _dates(values: pd.Series) -> Floats:
     date, time = _split(words)
     days = cells.per_value(
         pd.Series(pd.array(date, dtype="str")),
-        lambda dates: np.array([_readings(date) for date in dates.fillna("")]),
+        lambda dates: np.array([_readings(date) for date in dates.fillna("")]).T,
     )
     second, offset = _clock(time)
     # Excel's serial days, from 1954 to 2064, hold the time as their fraction.
     serial = cells.numbers(date, ".")
     serial[(serial < 20_000) | (serial > 60_000)] = np.nan
     whole, part = np.divmod(np.round(serial * DAY), DAY)
-    days = np.where(np.isnan(serial)[:, None], days, whole[:, None] + _EXCEL_EPOCH)
+    days = np.where(np.isnan(serial), days, whole + _EXCEL_EPOCH)
     if (part > 0).any():
         second = np.fmax(second, part)
-    return np.column_stack([days, second, offset])
+    return np.vstack([days, second, offset])
 
 
 def _split(words: pa.Array) -> tuple[pa.Array, pa.Array]:

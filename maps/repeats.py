@@ -20,7 +20,6 @@ from maps import cells
 Prints = NDArray[np.uint64]
 
 _SAMPLE = 256
-_SMALL = np.arange(-1, 10_000)
 _LOW_BYTES = np.array([256**count - 1 for count in range(9)], np.uint64)
 
 
@@ -37,9 +36,9 @@ def of_cells(name: str, column: pa.Array, decimal: str) -> Prints:
     """The same for raw cells, with the shortcuts that most columns allow."""
     with contextlib.suppress(pa.ArrowInvalid):
         column[:_SAMPLE].cast(pa.int16())  # A cast that fails is slow, so try a few first.
-        codes = column.cast(pa.int16()).to_numpy()  # An empty cell fails here.
-        if _SMALL[0] <= codes.min() and codes.max() <= _SMALL[-1]:
-            return _of_small_numbers(name).take(codes - _SMALL[0])
+        codes = column.cast(pa.int16())
+        if not codes.null_count:
+            return np.asarray(_of_small_numbers(name).take(codes.to_numpy().view(np.uint16)))
     if len(column[:_SAMPLE].unique()) > 0.7 * _SAMPLE:
         return of_each_cell(name, column, decimal)
     coded = pc.dictionary_encode(column, null_encoding="encode")
@@ -68,9 +67,9 @@ def repeated(prints: Prints) -> NDArray[np.bool_]:
     return again
 
 
-@functools.lru_cache(maxsize=100)
+@functools.lru_cache(maxsize=64)
 def _of_small_numbers(name: str) -> Prints:
-    return of_numbers(name, _SMALL)
+    return of_numbers(name, np.arange(2**16, dtype=np.uint16).view(np.int16))
 
 
 def _of_text(name: str, words: pa.Array) -> Prints:

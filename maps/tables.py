@@ -198,13 +198,13 @@ def _text(content: _Content, encoding: str | None, known: Collection[str]) -> It
         spare = min(len(row) - len(header) if not row[-1].strip() else 0 for row in body)
         header = header + [""] * spare
 
-    def read() -> Iterator[Columns]:
+    def parsed() -> Iterator[Columns]:
         for number, block in enumerate(blocks()):
             rest = block if number else block[ends[at] :]
             yield delimited.columns_of(content.name, rest, delimiter, len(header))
 
     decimal = _decimal_mark(header, body) or ("," if delimiter == ";" else ".")
-    yield Table(content.name, header, read, decimal)
+    yield Table(content.name, header, lambda: delimited.joined(parsed()), decimal)
 
 
 def _decimal_mark(header: list[str], rows: list[list[str]]) -> str | None:

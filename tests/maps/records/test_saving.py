@@ -97,6 +97,7 @@ def test_rows_that_span_blocks_and_lines(load, rows, tmp_path, monkeypatch):
     many["Accident_Index"] = range(len(many))
     expected = load(many.drop(columns="Remark"))
     monkeypatch.setattr(delimited, "BLOCK_BYTES", 40_001)
+    monkeypatch.setattr(delimited, "BLOCKS_JOINED", 3)
     for encoding in ("utf-8", "utf-16"):
         many.to_csv(tmp_path / "long.csv", encoding=encoding, lineterminator="\r\n")
         assert load(tmp_path / "long.csv").records.equals(expected.records)
