@@ -15,7 +15,7 @@ Points = NDArray[np.float64]
 Window = tuple[float, float, float, float]  # west, south, east, north, in km
 
 LONDON = ((-0.53, 0.35), (51.27, 51.71))  # the longitudes and latitudes of two corners
-DETAIL = 900  # outlines are true to this part of the view's longer side: under a pixel
+COARSE, FINE = 700, 4000  # outlines are true to one part in so many of the map's longer side
 
 
 class Atlas:
@@ -23,7 +23,8 @@ class Atlas:
 
     Attributes:
         districts: The properties of districts.geojson.
-        rings: Every outline. Holes run the other way round.
+        rings: Every outline, true to about a pixel of the whole map. Holes run the other way round.
+        fine: The same outlines for a closer view.
         owner: The district of each ring, as a row of `districts`.
         boxes: The window of each ring.
         london: London's window, on a map so large that its boroughs need an inset.
@@ -43,18 +44,11 @@ class Atlas:
         self.window = window_of(self.boxes.reshape(-1, 2))
 
         self.london = self._find_london()
-        tolerance = np.full(len(lines), span(self.window) / DETAIL)
-        if self.london:
-            tolerance[self.touching(self.london)] = 3 * span(self.london) / DETAIL
-        simple = shapely.simplify(lines, tolerance, preserve_topology=False)
-        sizes = shapely.get_num_coordinates(simple)
-        self.rings = np.split(shapely.get_coordinates(simple), np.cumsum(sizes)[:-1])
+        self.rings = _simplified(lines, span(self.window) / COARSE)
+        self.fine = _simplified(lines, span(self.window) / FINE)
 
     def project(self, longitude: ArrayLike, latitude: ArrayLike) -> Points:
         degrees = np.asarray(longitude, float), np.asarray(latitude, float)
-        # As lists, because pyproj takes an array of one point for a scalar.
-        if degrees[0].size == 1:
-            return np.array([self._projection(degrees[0].item(), degrees[1].item())])
         return np.column_stack(self._projection(*degrees))
 
     def touching(self, window: Window) -> NDArray[np.bool_]:
@@ -62,10 +56,21 @@ class Atlas:
         inside = (self.boxes[:, 2:] >= window[:2]) & (self.boxes[:, :2] <= window[2:])
         return np.asarray(inside.all(axis=1))
 
+    def close_up(self, wanted: NDArray[np.bool_]) -> Window | None:
+        """A window on some districts, unless the whole map and its inset would show them better."""
+        rings = wanted[self.owner]
+        window = window_of(self.boxes[rings].reshape(-1, 2))
+        if span(window) > 0.6 * span(self.window):
+            return None
+        if self.london and rings[self.touching(self.london)].any():
+            return None if span(window) > 3 * span(self.london) else window
+        margin = span(self.window) / 40
+        return window[0] - margin, window[1] - margin, window[2] + margin, window[3] + margin
+
     def by_district(self, table: pd.DataFrame, column: str) -> Points:
         """The sum of a column for each district of the map. One without rows has NaN."""
         sums = table[column].astype(float).groupby(table["district"]).sum()
-        return sums.reindex(self.districts["code"]).to_numpy(float)
+        return sums.reindex(self.districts["code"]).to_numpy(np.float64)
 
     def _find_london(self) -> Window | None:
         """By place, since a user's map may have any codes."""
@@ -82,6 +87,12 @@ def window_of(points: Points) -> Window:
 
 def span(window: Window) -> float:
     return max(window[2] - window[0], window[3] - window[1])
+
+
+def _simplified(lines: NDArray[np.object_], tolerance: float) -> list[Points]:
+    simple = shapely.simplify(lines, tolerance, preserve_topology=False)
+    sizes = shapely.get_num_coordinates(simple)
+    return np.split(shapely.get_coordinates(simple), np.cumsum(sizes)[:-1])
 
 
 def _read(path: Path) -> tuple[pd.DataFrame, list[Points], NDArray[np.intp]]:

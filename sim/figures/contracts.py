@@ -33,9 +33,9 @@ class ByType:
             return None
         number, terms = int(buying.min()), Terms(**run.settings["market"])
         sellers = run.selections[run.selections["round"] == number].set_index("vehicle")
-        table = contracts[contracts["round"] == number].pivot(index="type", columns="vehicle")
+        table = contracts[contracts["round"] == number]
         zeta, payment, share, cost = (
-            table[name].reindex(columns=sellers.index).to_numpy(float)
+            table.pivot(index="type", columns="vehicle", values=name)[sellers.index].to_numpy(float)
             for name in ("zeta", "payment", "share", "unit_cost")
         )
         market = Market(sellers["zeta_collected"], unit_cost=cost[0], terms=terms)
@@ -71,8 +71,8 @@ def by_type(accounts: ByType, mechanism: str, line: dict[str, Any]) -> Figure:
     shown = np.unique(np.linspace(0, count - 1, len(TYPE_COLOURS)).round().astype(int))
     entries = []
     for row, colour, marker in zip(shown, TYPE_COLOURS, MARKERS, strict=False):
-        style = {"color": colour, "marker": marker, "markersize": 2.5, "linewidth": 1}
-        axes.plot(types, accounts.profits[row], markevery=line["markevery"], **style)  # type: ignore[arg-type]
+        style = line | {"color": colour, "marker": marker, "markersize": 2.5, "linewidth": 1}
+        axes.plot(types, accounts.profits[row], **style)
         entries.append((f"type {row + 1}", style))
     own = accounts.profits.diagonal()[shown]
     axes.plot(shown + 1, own, "o", markersize=7.5, markerfacecolor="none", color=BLACK, mew=0.8)

@@ -39,7 +39,7 @@ def learning(run: Run, method: str, line: Line) -> Figure:
         marks = []
         for model, style in ("pooled", POOLED), ("baseline", BASE):
             if (mark := run.summary[model].get(name)) is not None:
-                axes.axhline(mark * scale, **style)
+                axes.axhline(mark * scale, **style, zorder=1)
                 marks.append(mark * scale)
         if name == "accuracy":
             # A flat curve must look flat, so the axis spans some points at least.
@@ -74,7 +74,8 @@ def freshness(run: Run, method: str, line: Line) -> Figure:
     fresh = np.exp(-market["worth_decay"] * (rounds["round"] - 1))
     measure = "accuracy" if market["worth_measure"] == "accuracy" else "share of pooled skill"
     fading: Line = {**POOLED, "marker": "_"}
-    entries = [(method, line), ("Freshness, exp(−bt)", fading), ("A model of constant χ", BASE)]
+    constant = f"χ fixed at {', '.join(f'{level:g}' for level in LEVELS)}"
+    entries = [(method, line), ("Freshness, exp(−bt)", fading), (constant, BASE)]
     sheet.key(LEFT, sheet.height - 0.18, entries)
 
     axes = sheet.chart(cells[0], f"(a) χ ({measure}) and freshness", "Round", "Factor of ω")
@@ -82,15 +83,12 @@ def freshness(run: Run, method: str, line: Line) -> Figure:
     _by_round(axes, fresh, fading)
     axes.set_ylim(-0.04, 1.06)
 
-    left, bottom, width, height = cells[1]
-    cell = (left, bottom, width - 0.1, height)
-    axes = sheet.chart(cell, "(b) Their product: the model's worth", "Round", "Worth, ω")
+    axes = sheet.chart(cells[1], "(b) Their product: the model's worth", "Round", "Worth, ω")
     scale = market["worth_scale"]
     for level in LEVELS if scale else ():
         _by_round(axes, scale * level * fresh, {**BASE, "marker": "_", "markersize": 2})
-        axes.text(1, scale * (level + 0.02), f"χ = {level:g}", size=6.5, color=GREY, zorder=1)
     _by_round(axes, rounds["worth"], line)
-    axes.set_ylim(-0.04 * (scale or 1), 1.14 * (scale or 1))
+    axes.set_ylim(-0.04 * (scale or 1), 1.06 * (scale or 1))
     return sheet.figure
 
 
@@ -116,9 +114,9 @@ def _by_round(axes: Axes, series: "pd.Series[float]", line: Line) -> None:
 
 def _spare_the_start(axes: Axes, skill: "pd.Series[float]", top: float) -> None:
     """An untrained model's skill can be so low that it would flatten all that follows."""
-    floor = min(skill.quantile(0.15), -top)
+    floor = min(float(skill.quantile(0.15)), -top)
     room = top - floor
     if room > 0 and skill.min() < floor - room:
         axes.set_ylim(floor - 0.5 * room, top + 0.08 * room)
-        words = f"Below the axis: down to {short(skill.min())}%"
-        axes.text(0.99, 0.03, words, transform=axes.transAxes, ha="right", size=7, color=GREY)
+        words = f"axis cut; the lowest is {short(skill.min())}%"
+        axes.text(1, 1.06, words, transform=axes.transAxes, ha="right", size=7, color=GREY)

@@ -16,6 +16,7 @@ from sim.figures.style import BLUE, COLOURS, GREY, INK, MARKERS, RED, WIDTH
 COLUMN = 3.5  # inches: one column of a journal's page
 QUIET, LAND = "#A6CEE3", "#E2E2E2"
 SWATCH: dict[str, Any] = {"linewidth": 6, "solid_capstyle": "butt"}
+DOTS: dict[str, Any] = {"markersize": 2.5, "linestyle": "none"}
 MEASURES = {
     "aadf": "Summed AADF (vehicles a day)",
     "vehicle_miles": "Traffic (vehicle miles)",
@@ -59,7 +60,7 @@ def traffic(atlas: Atlas, areas: pd.DataFrame, measure: str) -> Figure:
         [(volume[busy], "Significant", RED, "^"), (volume[~busy], "Other", BLUE, "o")]
     ):
         if len(members):
-            style = {"color": colour, "marker": marker, "markersize": 2.5, "linestyle": "none"}
+            style = DOTS | {"color": colour, "marker": marker}
             axes.plot(members.index + 1, members["aadf"], **style)
             label = f"{name}: {counted(len(members), 'area')}"
             sheet.key(5.3, height + 0.42 - 0.16 * row, [(label, style)])

@@ -7,12 +7,12 @@ from matplotlib.figure import Figure
 from maps.categories import WEEKDAYS
 from sim.figures.atlas import Atlas
 from sim.figures.map_panel import MapPanel, height_for
-from sim.figures.places import column_map
+from sim.figures.places import DOTS, column_map
 from sim.figures.sheet import FOOT, Box, Sheet
 from sim.figures.steps import NOTHING, Steps
 from sim.figures.style import GREY, WIDTH
 
-FEWEST = 10  # test records, below which a district's recorded share is mostly noise
+FEWEST = 10  # held-out records, below which a district's recorded share is mostly noise
 
 
 def purchases(atlas: Atlas, bought: pd.DataFrame) -> Figure:
@@ -31,14 +31,15 @@ def quota(atlas: Atlas, qoi: pd.DataFrame) -> Figure:
     height = max(height_for(atlas, 2.0), 2.5)
     sheet = Sheet(WIDTH, FOOT + 0.5 + height + 0.3)
     weekly = {name: atlas.by_district(asked, name) for name in "xy"}
-    steps = Steps.even(np.nanmax(weekly["y"], initial=0), whole=True)
+    steps = Steps.counting(np.nanmax(weekly["y"]))
+    focus = atlas.close_up(np.isfinite(weekly["y"]))
     for left, name, title in (0.15, "x", "(a) X: what it holds"), (2.3, "y", "(b) Y: its quota"):
-        panel = MapPanel(sheet, atlas, (left, FOOT + 0.5, 2.0, height), title)
+        panel = MapPanel(sheet, atlas, (left, FOOT + 0.5, 2.0, height), title, focus)
         panel.fill(steps.classes(weekly[name]), steps.colours)
     steps.draw_key(sheet, 0.15, FOOT, "Records in the week", "not asked for")
 
     order = asked.groupby("district")["x"].sum().sort_values(ascending=False, kind="stable").index
-    daily = Steps.even(asked["y"].max(), whole=True)
+    daily = Steps.counting(asked["y"].max())
     tall = (height - 0.55) / 2
     for bottom, name, title in (
         (FOOT + 1.05 + tall, "x", "(c) X by weekday"),
@@ -55,28 +56,31 @@ def quota(atlas: Atlas, qoi: pd.DataFrame) -> Figure:
 def severity(atlas: Atlas, shares: pd.DataFrame, colour: str) -> Figure:
     """The share of fatal or serious accidents, as recorded and as the final model predicts it."""
     if (shares["records"] >= FEWEST).any():
-        shares, nothing = shares[shares["records"] >= FEWEST], f"under {FEWEST} test records"
+        shares, nothing = shares[shares["records"] >= FEWEST], f"under {FEWEST} held-out records"
     else:
-        nothing = "no test record"
+        nothing = "no held-out record"
     percent = shares[["recorded", "predicted"]] * 100
-    highest = float(percent.max(axis=None))  # type: ignore[arg-type]
+    highest = percent.to_numpy(float).max()
     # A few small districts would otherwise take up most of the scale.
     steps = Steps.even(percent.quantile(0.95).max())
     steps = Steps(steps.edges, open_ended=highest > steps.edges[-1])
 
     height = max(height_for(atlas, 2.0), 2.2)
     sheet = Sheet(WIDTH, FOOT + 0.5 + height + 0.3)
-    for left, name, title in (0.15, "recorded", "(a) Recorded"), (2.3, "predicted", "(b) Predicted"):
+    for left, name, title in (
+        (0.15, "recorded", "(a) Recorded"),
+        (2.3, "predicted", "(b) Predicted"),
+    ):
         panel = MapPanel(sheet, atlas, (left, FOOT + 0.5, 2.0, height), title)
         panel.fill(steps.classes(100 * atlas.by_district(shares, name)), steps.colours)
-    steps.draw_key(sheet, 0.15, FOOT, "Fatal or serious (% of test records)", nothing)
+    steps.draw_key(sheet, 0.15, FOOT, "Fatal or serious (% of held-out records)", nothing)
 
-    cell = (4.35, FOOT + height + 0.78 - 2.73, 2.81, 2.73)
+    cell = (4.45, FOOT + height + 0.78 - 2.63, 2.71, 2.63)
     axes = sheet.chart(cell, "(c) District by district", "Recorded (%)", "Predicted (%)")
     top = 1.05 * highest or 1
     axes.plot([0, top], [0, top], color=GREY, linestyle="--", linewidth=0.8)
-    dots = {"markersize": 2.5, "markeredgewidth": 0, "alpha": 0.6 if len(shares) > 50 else 1}
-    axes.plot(percent["recorded"], percent["predicted"], "o", color=colour, **dots)  # type: ignore[arg-type]
+    dots = DOTS | {"marker": "o", "markeredgewidth": 0, "alpha": 0.6 if len(shares) > 50 else 1}
+    axes.plot(percent["recorded"], percent["predicted"], color=colour, **dots)
     axes.set(xlim=(-0.02 * top, top), ylim=(-0.02 * top, top))
     return sheet.figure
 
@@ -92,7 +96,7 @@ def _matrix(sheet: Sheet, box: Box, values: np.ndarray, steps: Steps, title: str
             (left + column * across, bottom + (6 - day) * down, across, down)
             for day, column in np.argwhere(classes == shade).tolist()
         ]
-        sheet.boxes(cells, facecolor=colour, edgecolor="none", antialiased=False)
+        sheet.boxes(cells, facecolor=colour, edgecolor="none", antialiased=False, snap=False)
     for day in (0, 2, 4, 6):
         y = bottom + (6.5 - day) * down - 0.035
         sheet.text(left - 0.05, y, WEEKDAYS[day][:3].title(), 7, ha="right")

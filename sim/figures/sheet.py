@@ -55,7 +55,7 @@ class Sheet:
         axes.xaxis.set_label_coords(0.5, -0.24 / height)
         axes.yaxis.set_label_coords(-0.46 / width, 0.5)
         for axis in axes.xaxis, axes.yaxis:
-            axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+            axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], min_n_ticks=3))
             axis.set_major_formatter(FuncFormatter(lambda value, _: short(value, digits=6)))
         return axes
 
@@ -72,7 +72,8 @@ def grid(rows: int, columns: int, height: float) -> tuple[Sheet, list[Box]]:
 
 def count_along(axes: Axes, last: int) -> None:
     """An x axis of whole numbers from 1, such as rounds."""
-    ticks = MaxNLocator(5, steps=[1, 2, 5, 10], integer=True).tick_values(0, max(last, 2))
+    locator = MaxNLocator(5, steps=[1, 2, 5, 10], integer=True)
+    ticks = np.asarray(locator.tick_values(0, max(last, 2)))
     axes.set_xticks(np.unique(np.clip(ticks[ticks <= last], 1, None)))
     margin = max(0.03 * last, 0.4)
     axes.set_xlim(1 - margin, last + margin)

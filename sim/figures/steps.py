@@ -20,12 +20,16 @@ class Steps:
 
     edges: NDArray[np.float64]
     open_ended: bool = False
+    exact: bool = False  # each class is one whole number
 
     @classmethod
-    def even(cls, top: float, *, whole: bool = False, open_ended: bool = False) -> Self:
-        locator = MaxNLocator(6, steps=[1, 2, 5, 10], integer=whole)
-        edges = locator.tick_values(0, max(top, 2) if whole else top or 1)
-        return cls(np.asarray(edges, float), open_ended)
+    def even(cls, top: float) -> Self:
+        return cls(np.asarray(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(0, top or 1), float))
+
+    @classmethod
+    def counting(cls, top: float) -> Self:
+        """For whole numbers, with a class for each while they are few."""
+        return cls(np.arange(max(top, 1) + 2.0), exact=True) if top <= 7 else cls.even(top)
 
     @classmethod
     def tenfold(cls, top: float) -> Self:
@@ -53,11 +57,13 @@ class Steps:
             boxes.append((x + 2.45, y + 0.14, 0.3, 0.1))
             colours.append(NOTHING)
             sheet.text(x + 2.45, y + 0.02, nothing, 7)
-        sheet.boxes(boxes, facecolor=colours, edgecolor="none")
+        sheet.boxes(boxes, facecolor=colours, edgecolor="face", linewidth=0.3)
         sheet.text(x, y + 0.3, label)
         marks = [short(edge) for edge in self.edges]
         if self.open_ended:
             marks[-1] = "more"
+        if self.exact:
+            starts, marks = starts[:-1] + width / 2, marks[:-1]
         stride = 1 + (LETTER * max(map(len, marks)) > width)
         for start, mark in list(zip(starts, marks, strict=True))[::stride]:
             sheet.text(start, y + 0.02, mark, 7, ha="center")

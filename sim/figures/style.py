@@ -46,6 +46,7 @@ PLACES["recommended"] = 8
 SETTINGS: dict[Any, Any] = {
     "text.parse_math": False,
     "text.usetex": False,
+    "text.hinting": "no_hinting",  # quicker, and spaced as in the PDF
     "font.family": "DejaVu Sans",
     "font.size": 8,
     "axes.titlesize": 8.5,
@@ -119,7 +120,7 @@ def save(figure: Figure, folder: Path, name: str, *, synthetic: bool) -> Path:
         canvas = FigureCanvasAgg(figure)
         canvas.draw()  # type: ignore[no-untyped-call]
         pixels = canvas.buffer_rgba()  # type: ignore[no-untyped-call]
-        image = Image.frombuffer("RGBA", canvas.get_width_height(), pixels).convert("RGB")
+        image = Image.frombytes("RGB", canvas.get_width_height(), pixels.cast("B"), "raw", "RGBX")
         with replacing(png) as partial:
             image.save(partial, "png", compress_level=1, dpi=(figure.dpi, figure.dpi))
         with replacing(folder / f"{name}.pdf") as partial:

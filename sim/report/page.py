@@ -25,6 +25,7 @@ def write_page(folder: Path, template: str, **values: Any) -> Path:
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        optimized=False,  # it costs more than it saves on a template that is filled once
     )
     environment.filters["embedded"] = _embedded
     environment.globals["plotly_script"] = _plotly_script

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+import pandas as pd
 from matplotlib.figure import Figure
 
 from agents.rounds import POSITIONS_KEPT
@@ -11,7 +12,7 @@ from sim.figures.atlas import Atlas
 from sim.figures.sheet import clipped
 from sim.figures.style import line_of, save, styled
 from sim.report.page import PAGE, write_page
-from sim.report.run_findings import findings, method_of, sources
+from sim.report.run_findings import findings, sources
 from sim.report.run_replay import replay
 from sim.results import Run
 from sim.tables import read_table
@@ -23,23 +24,24 @@ def report_run(run: Run) -> Path:
     # Were this drawing to stop half way, an earlier page would pass it off as done.
     (run.folder / PAGE).unlink(missing_ok=True)
     atlas, accounts = Atlas(run.folder), contracts.ByType.first_of(run)
+    qoi = run.table("qoi")
     synthetic = run.summary["inputs"]["accidents"]["synthetic"]
     pictures = {}
     with styled():
-        for name, figure in _figures(run, atlas, accounts):
+        for name, figure in _figures(run, atlas, accounts, qoi):
             stamped = synthetic and name not in WITHOUT_ACCIDENTS
             pictures[name] = save(figure, run.folder / "figures", name, synthetic=stamped)
     return write_page(
         run.folder,
         "run.html",
-        title=f"Selector {method_of(run, 'selector')} with {method_of(run, 'mechanism')}",
+        title=f"Selector {run.choices['selector']} with {run.choices['mechanism']}",
         synthetic=synthetic,
         run=run,
         findings=findings(run, atlas),
         sources=sources(run),
         pictures=pictures,
         accounts=accounts,
-        example=_example(run),
+        example=_example(qoi),
         replay=replay(run, atlas),
         positions_kept=POSITIONS_KEPT,
     )
@@ -52,11 +54,12 @@ def report_map(folder: Path) -> Path:
 
 
 def _figures(
-    run: Run, atlas: Atlas, accounts: contracts.ByType | None
+    run: Run, atlas: Atlas, accounts: contracts.ByType | None, qoi: pd.DataFrame
 ) -> Iterator[tuple[str, Figure]]:
-    selector, mechanism = method_of(run, "selector"), method_of(run, "mechanism")
-    name, line = clipped(selector, 30), line_of(selector)
-    areas, qoi = run.table("areas"), run.table("qoi")
+    selector, mechanism = run.choices["selector"], run.choices["mechanism"]
+    # With one method in a figure, dashes are left to the references.
+    name, line = clipped(selector, 30), line_of(selector) | {"linestyle": "-"}
+    areas = run.table("areas")
     yield "significant_areas", places.significant_areas(atlas, areas)
     yield "traffic", places.traffic(atlas, areas, run.summary["inputs"]["traffic"]["measure"])
     yield "routes", places.routes(atlas, run.table("routes"))
@@ -65,15 +68,15 @@ def _figures(
         yield "qoi", records.quota(atlas, qoi)
     yield "severity", records.severity(atlas, run.table("severity"), line["color"])
     if accounts:
-        yield "contracts", contracts.by_type(accounts, clipped(mechanism, 22), line_of(mechanism))
+        solid = line_of(mechanism) | {"linestyle": "-"}
+        yield "contracts", contracts.by_type(accounts, clipped(mechanism, 22), solid)
     yield "learning", curves.learning(run, name, line)
     yield "profits", curves.profits(run, name, line)
     yield "freshness", curves.freshness(run, name, line)
 
 
-def _example(run: Run) -> dict[str, float] | None:
+def _example(qoi: pd.DataFrame) -> dict[str, float] | None:
     """Whose X and Y are drawn, and the ζ that follows from them."""
-    qoi = run.table("qoi")
     if qoi.empty:
         return None
     missing = ((qoi["y"] - qoi["x"]) ** 2).sum() / (qoi["y"] ** 2).sum()

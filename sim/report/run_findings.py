@@ -10,12 +10,6 @@ from sim.figures.places import counted
 from sim.results import Run
 
 
-def method_of(run: Run, group: str) -> str:
-    """The option chosen in a group, or a plug-in's class."""
-    choice = run.choices[group]
-    return str(run.settings[group]["_target_"]) if choice == "custom" else choice
-
-
 def findings(run: Run, atlas: Atlas) -> list[tuple[str, str]]:
     """Headings, each with its sentences."""
     return [
@@ -65,8 +59,8 @@ def _accuracy(summary: dict[str, Any]) -> str:
     final, base = summary["final"]["accuracy"], summary["baseline"]["accuracy"]
     moral = ", so accuracy says little here" if abs(final - base) < 0.005 else ""
     return (
-        f"It is right about {final:.1%} of the held-out records. Always answering with the "
-        f"commonest severity is right about {base:.1%}{moral}."
+        f"It gets {final:.1%} of the held-out records right. Always answering with the "
+        f"commonest severity gets {base:.1%}{moral}."
     )
 
 
@@ -75,7 +69,7 @@ def _speed(summary: dict[str, Any]) -> str:
     goal = f"{100 * reached['skill_share']:g}% of the pooled skill"
     if not (pooled or 0) > 0:
         return f"The goal is {goal}, but the pooled reference has no skill to reach."
-    goal += f" ({reached['skill_share'] * pooled:.2%})"
+    goal = f"a skill of {reached['skill_share'] * pooled:.2%} ({goal})"
     if reached["round"] is None:
         return f"It never reached {goal}."
     return (
@@ -125,7 +119,7 @@ def _reach(run: Run, atlas: Atlas) -> str:
     records = atlas.by_district(run.table("purchases"), "records")
     words = (
         f"Of {counted(run.summary['vehicles'], 'vehicle')}, "
-        f"{run.selections['vehicle'].nunique():,} took part. "
+        f"the selector chose {run.selections['vehicle'].nunique():,} at least once. "
     )
     if np.isnan(records).all():
         return words + "No records were delivered."

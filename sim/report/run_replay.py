@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from sim.figures.atlas import Atlas, Points, Window, span, window_of
 from sim.figures.places import QUIET
@@ -76,7 +77,7 @@ def _land(atlas: Atlas, *, significant: bool, name: str, colour: str) -> dict[st
     y: list[int | None] = []
     wanted = atlas.districts["significant"].to_numpy(bool)[atlas.owner] == significant
     for number in np.flatnonzero(wanted):
-        east, north = _metres(atlas.rings[number]).T.tolist()
+        east, north = _metres(atlas.fine[number]).T.tolist()
         x += [*east, None]
         y += [*north, None]
     return {
@@ -105,5 +106,5 @@ def _around(points: Points) -> Window:
     return west - 0.2, south - 0.2, east + 0.2, north + 0.2
 
 
-def _metres(km: Points) -> "np.ndarray[Any, np.dtype[np.int64]]":
+def _metres(km: Points) -> NDArray[np.int64]:
     return np.rint(1000 * km).astype(np.int64)

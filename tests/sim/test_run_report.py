@@ -1,0 +1,348 @@
+"""A run's figures and page say what its tables hold, for ordinary runs and for hard ones."""
+
+import json
+import re
+import shutil
+from itertools import combinations
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_rgb
+from matplotlib.text import Text
+from PIL import Image
+from shapely import box
+
+import sim
+from sim.cli import main
+from sim.figures.atlas import Atlas
+from sim.figures.contracts import ByType
+from sim.figures.curves import quality
+from sim.figures.places import QUIET, column_map, lines_and_stops
+from sim.figures.steps import Steps
+from sim.figures.style import RED, styled
+from sim.report import report_run
+from sim.report import run as drawing
+from sim.report.run_findings import findings
+
+SCRIPT, MATH = "<script>alert(1)</script>", "50% & $x_1$"
+SMALL = (
+    *("accidents.count=3000", "learner.steps=1", "learner.hidden=[]", "mechanism=posted_price"),
+    *("output.events=false", "output.report=false"),
+)
+SHORT = ("schedule.warmup_minutes=1440", "fleet.size=12", "learners=4")
+FIGURES = {
+    *("significant_areas", "traffic", "routes", "purchases", "qoi", "severity"),
+    *("contracts", "learning", "profits", "freshness"),
+}
+
+
+def town_map(folder, names):
+    """Squares of 10 km in a row near Berlin."""
+    squares = [box(x, 5_810_000, x + 10_000, 5_820_000) for x in (380_000, 390_000)[: len(names)]]
+    table = gpd.GeoDataFrame({"code": names, "name": names}, geometry=squares, crs=32633)
+    table.to_file(folder / "town.gpkg")
+    return f"districts.path={folder / 'town.gpkg'}"
+
+
+def drawn(run):
+    """Reports a run, and gives its figures by name."""
+    figures, save = {}, drawing.save
+
+    def keeping(figure, folder, name, **options):
+        figures[name] = figure
+        return save(figure, folder, name, **options)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(drawing, "save", keeping)
+        assert report_run(run) == run.folder / "report.html"
+    return figures
+
+
+def words_of(figure):
+    """Each text that is really drawn, with its box in pixels."""
+    words = []
+
+    def note(text, renderer):
+        if text.get_visible() and text.get_text():
+            words.append((text.get_text(), text.get_window_extent(renderer)))
+
+    with pytest.MonkeyPatch.context() as patch, styled():
+        patch.setattr(Text, "draw", note)
+        FigureCanvasAgg(figure)
+        figure.draw_without_rendering()
+    return words
+
+
+def assert_legible(figures):
+    for name, figure in figures.items():
+        words = words_of(figure)
+        for text, place in words:
+            assert figure.bbox.contains(*place.min), (name, text)
+            assert figure.bbox.contains(*place.max), (name, text)
+            assert not re.search(r"\b(nan|inf|None)\b", text), (name, text)
+        for (one, first), (other, second) in combinations(words, 2):
+            assert not first.overlaps(second), (name, one, other)
+        assert all(axes.get_xlabel() and axes.get_ylabel() for axes in figure.axes)
+
+
+def text_of(run):
+    page = (run.folder / "report.html").read_text(encoding="utf-8")
+    body = re.sub(r"<[^>]*>", "", page[page.index("<body>") : page.index("<script")])
+    assert not re.search(r"\b(nan|inf|None)\b", body)
+    return " ".join(body.split())
+
+
+def copy_of(run, folder):
+    shutil.copytree(run.folder, folder)
+    return sim.Run(folder)
+
+
+@pytest.fixture(scope="module")
+def town(tmp_path_factory):
+    """A foreign town in which districts and vehicles have awkward names, replayed from a trace."""
+    folder = tmp_path_factory.mktemp("town")
+    fixes = [
+        (name, f"2024-03-04 08:{minute:02}:00", 13.25 + 0.003 * minute + 0.02 * number, 52.47)
+        for number, name in enumerate([SCRIPT, MATH, "bus"])
+        for minute in range(60)
+    ]
+    columns = ["vehicle", "time", "longitude", "latitude"]
+    pd.DataFrame(fixes, columns=columns).to_csv(folder / "trace.csv", index=False)
+    given = ("+scenario=short_trace", "learners=2", "selector=round_robin", "qoi.records=200")
+    inputs = (town_map(folder, [SCRIPT, MATH]), f"trace.path={folder / 'trace.csv'}")
+    run = sim.run(*SMALL, *given, *inputs, folder=folder / "run")
+    return run, drawn(run)
+
+
+@pytest.fixture(scope="module")
+def britain(tmp_path_factory):
+    given = ("rounds=3", "selector=random", "market.worth_measure=skill", "accidents.count=20000")
+    run = sim.run(*SMALL[1:], *SHORT, *given, folder=tmp_path_factory.mktemp("britain") / "run")
+    return run, drawn(run)
+
+
+def test_every_figure_is_a_legible_png_and_pdf(britain, town):
+    for run, figures in britain, town:
+        stored = {path.name for path in (run.folder / "figures").iterdir()}
+        assert stored == {f"{name}.{kind}" for name in FIGURES for kind in ("png", "pdf")}
+        assert_legible(figures)
+
+
+def test_synthetic_data_is_marked_wherever_accidents_count(britain):
+    run, figures = britain
+    stamped = {
+        name
+        for name, figure in figures.items()
+        if "SYNTHETIC ACCIDENTS" in [text.get_text() for text in figure.texts]
+    }
+    assert stamped == FIGURES - {"significant_areas", "traffic"}
+    assert "Synthetic accidents." in text_of(run)
+
+
+def test_london_has_an_inset_only_where_it_would_be_too_small(britain, town):
+    assert "London" in dict(words_of(britain[1]["purchases"]))
+    assert "London" not in dict(words_of(town[1]["purchases"]))
+
+
+def test_the_curves_are_the_table_of_rounds_beside_its_references(britain):
+    run, figures = britain
+    _, loss, skill, auc = figures["learning"].axes
+    assert loss.lines[0].get_ydata() == pytest.approx(run.rounds["loss"].to_numpy(), nan_ok=True)
+    assert skill.lines[0].get_ydata() == pytest.approx(100 * run.rounds["skill"].to_numpy())
+    assert [line.get_ydata()[0] for line in auc.lines[1:]] == [run.summary["pooled"]["auc"], 0.5]
+    net = figures["profits"].axes[2].lines[-1]
+    assert net.get_ydata() == pytest.approx(run.rounds["net_welfare"].to_numpy())
+
+
+def test_quality_times_freshness_is_the_worth_that_the_provider_used(britain, town):
+    for run, _ in britain, town:
+        worth = quality(run) * np.exp(-0.01 * (run.rounds["round"] - 1))
+        assert worth.to_numpy() == pytest.approx(run.rounds["worth"].to_numpy())
+
+
+def test_the_accounts_by_type_agree_with_the_round_that_they_show(town):
+    run, _ = town
+    accounts = ByType.first_of(run)
+    played = run.rounds.set_index("round").loc[accounts.round]
+    own = accounts.profits.diagonal()
+    assert accounts.welfare[-1] == pytest.approx(played["contracted_welfare"])
+    assert own + accounts.vehicle_profit == pytest.approx(accounts.welfare)
+    assert (accounts.profits.max(axis=1) - own).max() == pytest.approx(played["ic_gain"])
+
+
+def test_the_findings_say_by_how_much_ic_was_broken(town, tmp_path):
+    run = copy_of(town[0], tmp_path / "run")
+    run.rounds["ic_gain"] = 1e-9
+    assert "held in every round" in dict(findings(run, Atlas(run.folder)))["Incentives"]
+    run.rounds.loc[[2, 5], "ic_gain"] = [1.5, 0.5]
+    words = dict(findings(run, Atlas(run.folder)))["Incentives"]
+    assert "broken in 2 of 12 rounds" in words
+    assert "up to 1.5 (round 3), and 1 on average" in words
+
+
+def test_the_findings_give_time_bytes_and_waste_in_plain_units(town):
+    run = sim.Run(town[0].folder)
+    run.summary["pooled"]["skill"], run.summary["welfare_share"] = 0.024, 0.875
+    run.summary["convergence"].update(round=9, seconds=9 * 86400)
+    run.summary["totals"].update(bytes_sent=25e7, bytes_wasted=2500, training_seconds_wasted=150)
+    words = dict(findings(run, Atlas(run.folder)))
+    assert "1.20% (50% of the pooled skill) in round 9, after 9 days" in words["Speed"]
+    assert "87.5% of the welfare attainable" in words["Money"]
+    assert re.search("carried 250 MB.* 2.5 kB of that, and 2.5 minutes", words["Links"])
+
+
+def test_the_zeta_under_x_and_y_is_the_one_that_was_collected(britain):
+    run, _ = britain
+    vehicle, number, zeta = re.search(
+        r"Vehicle (\d+), the best of round (\d+)\..*? = (\d\.\d+)\.", text_of(run)
+    ).groups()
+    collected = run.selections.set_index(["round", "vehicle"])["zeta_collected"]
+    assert float(zeta) == pytest.approx(collected[int(number), int(vehicle)], abs=5e-4)
+
+
+def test_each_district_is_painted_in_its_own_place(town):
+    atlas = Atlas(town[0].folder)
+    with styled():
+        sheet, panel = column_map(atlas, "", 0.2)
+        panel.fill(atlas.districts["name"] == MATH, ["#0000ff", "#ff0000"])
+        canvas = FigureCanvasAgg(sheet.figure)
+        canvas.draw()
+    pixels = np.asarray(canvas.buffer_rgba())
+    height, width, _ = pixels.shape
+    assert pixels[height // 2, width // 4].tolist() == [0, 0, 255, 255]
+    assert pixels[height // 2, 3 * width // 4].tolist() == [255, 0, 0, 255]
+
+
+def test_a_map_across_the_180th_meridian_keeps_its_size(tmp_path):
+    halves = [box(179.9, -17, 180, -16.9), box(-180, -17, -179.9, -16.9)]
+    islands = gpd.GeoDataFrame({"code": ["w", "e"]}, geometry=halves, crs=4326)
+    (tmp_path / "districts.geojson").write_text(islands.to_json())
+    west, _, east, _ = Atlas(tmp_path).window
+    assert east - west == pytest.approx(0.2 * 111.32 * np.cos(np.radians(16.95)), rel=0.01)
+
+
+def test_no_line_joins_one_leg_to_the_next(town):
+    legs = pd.DataFrame({"vehicle": [0, 0, 0, 1, 1], "leg": [0, 0, 1, 0, 0], "latitude": 52.47})
+    legs["longitude"] = np.linspace(13.25, 13.45, 5)
+    lines, stops = lines_and_stops(Atlas(town[0].folder), legs)
+    assert np.isnan(lines[:, 0]).tolist() == [False, False, True, False, False]
+    assert len(stops) == 1
+
+
+def test_a_value_takes_the_class_that_the_key_shows():
+    assert Steps.tenfold(100).classes([np.nan, 1, 9, 10, 100]).tolist() == [0, 1, 1, 2, 3]
+    assert Steps.counting(5).classes([0, 1, 4, 5]).tolist() == [1, 2, 5, 6]
+
+
+def test_task_map_draws_the_significant_areas_alone(tmp_path):
+    assert main(["task=map", "accidents.count=1000", f"hydra.run.dir={tmp_path}"]) == 0
+    names = {path.name for path in (tmp_path / "figures").iterdir()}
+    assert names == {"significant_areas.png", "significant_areas.pdf"}
+    with Image.open(tmp_path / "figures/significant_areas.png") as image:
+        counts = {colour: count for count, colour in image.getcolors(10**6)}
+    red, blue = (counts[tuple(round(255 * part) for part in to_rgb(c))] for c in (RED, QUIET))
+    assert blue > red > 10_000
+
+
+def test_drawing_again_gives_the_same_bytes(town, tmp_path):
+    run = copy_of(town[0], tmp_path / "run")
+    report_run(run)
+    for path in [run.folder / "report.html", *(run.folder / "figures").iterdir()]:
+        assert path.read_bytes() == (town[0].folder / path.relative_to(run.folder)).read_bytes()
+
+
+def test_a_drawing_that_fails_leaves_no_page_to_mark_it_as_done(town, tmp_path):
+    run = copy_of(town[0], tmp_path / "run")
+    (run.folder / "districts.geojson").write_text("{")
+    with pytest.raises(sim.SimError, match=r"districts\.geojson cannot be read"):
+        report_run(run)
+    assert not (run.folder / "report.html").exists()
+
+
+def test_one_district_one_round_and_one_type_with_an_awkward_kind(tmp_path):
+    given = ("rounds=1", "market.types=1", "log.visible_minutes=1440", town_map(tmp_path, [MATH]))
+    run = sim.run(*SMALL, *SHORT, *given, folder=tmp_path / "run")
+    routes = run.folder / "routes.csv"
+    routes.write_text(routes.read_text().replace("local", MATH).replace("regional", SCRIPT))
+    figures = drawn(run)
+    assert set(figures) == FIGURES
+    assert_legible(figures)
+    kinds = {text.get_text().split(":")[0]: text for text in figures["routes"].texts}
+    assert not kinds[MATH].get_parse_math()
+    assert SCRIPT in kinds
+    assert "After 1 round " in text_of(run)
+
+
+def test_hundreds_of_rounds_with_nobody_selected_and_no_metrics(tmp_path, open_page):
+    offline = ("link.up_minutes=[0.1,0.1]", "link.down_minutes=[1e7,1e7]")
+    given = ("rounds=200", "schedule.round_minutes=1", town_map(tmp_path, ["Mitte"]))
+    run = sim.run(*SMALL, *SHORT, *offline, *given, folder=tmp_path / "run")
+    run.rounds[["skill", "auc"]] = np.nan
+    for model in "final", "pooled", "baseline":
+        run.summary[model].update(skill=None, auc=None)
+    figures = drawn(run)
+    assert set(figures) == FIGURES - {"contracts", "qoi"}
+    assert_legible(figures)
+    assert "No update arrived" in dict(words_of(figures["learning"]))
+    assert "No update arrived in 200 rounds" in text_of(run)
+    assert "In 200 of 200 rounds no vehicle was connected" in text_of(run)
+    page = open_page(run.folder / "report.html")
+    page.fill("#round", "200")
+    assert page.inner_text("#status") == "Round 200 of 200: 0 connected, 0 selected"
+
+
+def test_a_large_scattered_fleet_is_shown_in_part_and_says_so(britain, tmp_path):
+    given = ("mobility=scatter", "fleet.size=600", "rounds=2", "districts.region=London")
+    run = sim.run(*SMALL, *given, "link.outages=false", folder=tmp_path / "run")
+    assert_legible(drawn(run))
+    assert "600 vehicles, and the map shows only the first 500" in text_of(run)
+    assert "shows only" not in text_of(britain[0])
+
+
+def shown(page):
+    """The vehicles of each trace of the map."""
+    traces = page.evaluate("document.getElementById('map').data.slice(3)")
+    return {trace["name"]: trace for trace in traces}
+
+
+def test_the_slider_shows_each_round_as_the_tables_have_it(britain, open_page):
+    run, _ = britain
+    page = open_page(run.folder / "report.html")
+    assert page.evaluate("[...document.images].filter(image => image.naturalWidth).length") == 10
+    first = page.inner_html("#map .scatterlayer")
+    page.fill("#round", "3")
+    assert page.inner_html("#map .scatterlayer") != first
+
+    traces, sales = shown(page), run.selections.query("round == 3")
+    offline = run.table("positions").query("round == 3 and not connected")["vehicle"]
+    delivered = sales.query("outcome == 'delivered'")["vehicle"]
+    for name, vehicles in ("Offline", offline), ("Selected, delivered", delivered):
+        assert {int(text.split()[1]) for text in traces[name]["text"]} == set(vehicles)
+    paid = page.locator("#sales td:nth-child(5)").all_inner_texts()
+    assert list(map(float, paid)) == pytest.approx(sales["paid"].tolist(), rel=5e-3)
+
+    page.click("#play")
+    assert page.inner_text("#status").startswith("Round 1 of 3")
+    page.wait_for_function("document.getElementById('status').textContent.startsWith('Round 3')")
+    assert page.inner_text("#play") == "Play"
+
+
+def test_awkward_names_stay_text_in_the_page_and_its_hover_labels(town, open_page):
+    run, _ = town
+    page = open_page(run.folder / "report.html")
+    assert set(page.text_content("#significant").split("; ")) == {SCRIPT, MATH}
+    assert json.loads(page.text_content("#replay-data"))["districts"][0][0] in (SCRIPT, MATH)
+    labels = []
+    for trace, point in (2, 0), (2, 1), (6, 0), (6, 1):
+        page.evaluate(f"Plotly.Fx.hover('map', [{{curveNumber: {trace}, pointNumber: {point}}}])")
+        page.wait_for_timeout(120)  # Plotly throttles its labels
+        labels.append(page.text_content("#map .hovertext"))
+    assert set(labels[:2]) == {SCRIPT, MATH}
+    for label, sale in zip(labels[2:], page.locator("#sales tr").all(), strict=True):
+        vehicle, district, *_, paid, _ = sale.locator("td").all_inner_texts()
+        assert {vehicle.removesuffix(" (trace)"), district} <= {SCRIPT, MATH, "bus"}
+        assert label.startswith(f"{vehicle}in {district}sold ζ")
+        assert label.endswith(f"paid {paid}")
