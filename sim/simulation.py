@@ -17,12 +17,13 @@ from agents.stopwatch import Stopwatch
 from agents.world import World
 from learning import Federation, baseline, pooled
 from maps import Inputs
+from maps.cache import digest
 from sim import exhibits
 from sim.checkpoint import Progress
 from sim.components import components_of
 from sim.dataset import Split, inputs_of, split
 from sim.events import EventFiles
-from sim.files import SUMMARY, write_json
+from sim.files import SETTINGS, SUMMARY, write_json
 from sim.geography import Geography
 from sim.memory import require_memory
 from sim.rows import rows_of
@@ -49,7 +50,7 @@ def simulate(settings: Settings, folder: Path, *, show_progress: bool = False) -
             model=parts.model,
             seed=settings.seed,
         )
-        progress = Progress(folder, federation, inputs.hashes)
+        progress = Progress(folder, federation, inputs.hashes | _own_hash(folder))
         events = EventFiles(folder, inputs, records, files) if settings.output.events else None
         with watch("world"):
             world = World(
@@ -97,6 +98,11 @@ def simulate(settings: Settings, folder: Path, *, show_progress: bool = False) -
         )
     write_json(folder / SUMMARY, summary)
     progress.discard()
+
+
+def _own_hash(folder: Path) -> dict[str, str]:
+    """Edited settings are a changed input too."""
+    return {SETTINGS: digest(folder / SETTINGS)}
 
 
 def terrain_of(settings: Settings, inputs: Inputs, records: Split) -> Terrain:

@@ -7,7 +7,7 @@ from itertools import combinations
 
 from scipy.cluster.hierarchy import DisjointSet
 
-from sim.comparison.factors import Condition
+from sim.comparison.factors import Condition, order
 
 ALL_PAIRS = 12  # a factor with more levels is compared with its baseline only
 
@@ -25,7 +25,7 @@ class Contrast:
     main: bool
 
 
-def contrasts_of(conditions: Sequence[Condition]) -> list[Contrast]:
+def contrasts_of(factors: Sequence[str], conditions: Sequence[Condition]) -> list[Contrast]:
     """Pairs that differ in one factor, then the nearest pairs between groups that those leave.
 
     A method that sets the selector, for one, never differs from another selector in one factor.
@@ -35,10 +35,11 @@ def contrasts_of(conditions: Sequence[Condition]) -> list[Contrast]:
     linked = DisjointSet(range(len(conditions)))
     for contrast in contrasts:
         linked.merge(contrast.level, contrast.against)
+    places = sorted(range(len(conditions)), key=lambda c: order(factors, conditions[c])[::-1])
     while linked.n_subsets > 1:
         gaps = [
             Contrast(_changed(conditions[level], conditions[against]), level, against, True)
-            for against, level in combinations(range(len(conditions)), 2)
+            for against, level in combinations(places, 2)
             if not linked.connected(level, against)
         ]
         fewest = min(len(gap.changed) for gap in gaps)

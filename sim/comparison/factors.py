@@ -17,7 +17,7 @@ Condition = tuple[str, ...]
 NONE = "none"
 INPUTS = "inputs"
 METHODS = ("method", "selector", "mechanism", "aggregator", "trainer", "model")
-WORLDS = ("mobility", "scenario", "experiment")
+WORLDS = ("scenario", "mobility", "experiment")
 PATHS = (".path", ".network")
 BASELINES = {
     "method": NONE,
@@ -70,16 +70,12 @@ def number(level: str) -> float | None:
 def _values(runs: Sequence[Run]) -> list[dict[str, Any]]:
     """Each run's flat settings, with a formula in place of any value that follows the seed."""
     settings = [dict(flat(run.settings)) for run in runs]
-    # A formula in a YAML file leaves no trace but its result.
-    second_seeds = {key for each in settings for key in each if key.endswith("seed")} - {"seed"}
-    following = {
-        key: "${seed}"
-        for key in second_seeds
-        if all(each.get(key, each["seed"]) == each["seed"] for each in settings)
-    }
+    seed_keys = {key for each in settings for key in each if key.endswith("seed")} - {"seed"}
+    followers = {key: _seeds_followed(key, settings) for key in seed_keys}
     values = []
     for run, each in zip(runs, settings, strict=True):
-        formulas = following | _seed_formulas(_typed(run))
+        formulas = {key: "${seed}" for key in seed_keys if each.get(key, ...) in followers[key]}
+        formulas |= _seed_formulas(_typed(run))
         own = {
             key: formulas.get(key, value)
             for key, value in each.items()
@@ -93,8 +89,20 @@ def _values(runs: Sequence[Run]) -> list[dict[str, Any]]:
     return values
 
 
+def _seeds_followed(key: str, settings: list[dict[str, Any]]) -> list[int]:
+    """The values that a second seed takes only where they are the run's seed, if it has several.
+
+    A formula in a YAML file leaves no trace but its result.
+    """
+    pairs = [(each.get(key), each["seed"]) for each in settings]
+    fixed = [value for value, seed in pairs if value != seed]
+    followed = {seed for value, seed in pairs if value == seed and value not in fixed}
+    return sorted(followed) if len(followed) > 1 else []
+
+
 def _typed(run: Run) -> dict[str, str]:
-    parts = (line.partition("=") for line in run.overrides)
+    """The overrides by key, without the backslashes that Hydra's sweeper adds."""
+    parts = (line.replace("\\", "").partition("=") for line in run.overrides)
     return {key.lstrip("+~"): value.strip("'\"") for key, _, value in parts}
 
 
@@ -104,7 +112,7 @@ def _seed_formulas(typed: Mapping[str, str]) -> dict[str, str]:
     sources = ["seed"]
     for source in sources:
         for key, value in typed.items():
-            if key not in sources and re.search(rf"(?<!\\)\$\{{{re.escape(source)}\}}", value):
+            if key not in sources and f"${{{source}}}" in value:
                 formulas[key] = value
                 sources.append(key)
     return formulas

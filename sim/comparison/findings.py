@@ -119,6 +119,8 @@ def cautions(study: Study) -> list[str]:
         )
     if len({tuple(each) for each in study.runs}) > 1:
         notes.append("Not all settings have the same seeds. A difference uses those both have.")
+    if len({run.settings["rounds"] for run in runs}) > 1:
+        notes.append("Money, bytes and misses are totals, and the runs differ in length.")
     if any(len(each) == 1 for each in study.runs):
         notes.append("One seed gives no interval. Add more with 'seed=range(10)'.")
     if len({str(run.summary["versions"]) for run in runs}) > 1:
@@ -133,10 +135,10 @@ def _verdict(study: Study, changed: Sequence[int], group: list[int], measure: Me
         return Verdict(setting, None, False, f"No ranking: it is undefined in {undefined} runs.")
     if all(mean.capped == mean.n for mean in means.values()):
         return Verdict(setting, None, False, "No run converged.")
-    # A level that never got there cannot lead by having been given fewer rounds.
-    best, *rest = sorted(
-        group, key=lambda c: (means[c].capped == means[c].n, -measure.better * means[c].mean)
-    )
+    lengths = {run.settings["rounds"] for c in group for run in study.runs[c].values()}
+    if len(lengths) > 1 and any(mean.capped for mean in means.values()):
+        return Verdict(setting, None, False, "No ranking: runs of unequal length never converged.")
+    best, *rest = sorted(group, key=lambda c: -measure.better * means[c].mean)
     gaps = {c: settled(study, best, c)[measure.name] for c in rest}
     names = {c: study.name(c, changed) for c in group}
     shown = {c: _amount(means[c], measure) for c in group}
@@ -161,7 +163,9 @@ def _gap(gap: Result, measure: Measure, clear: bool) -> str:
         return f"They share {'one' if gap.n else 'no'} seed, so how sure that is cannot be said."
     cell = cell_of(gap, measure, difference=True)
     unit = " points" if measure.unit == "%" else ""
-    text = f"The difference is {cell.value} ± {cell.margin}{unit} over {gap.n} paired seeds"
+    text = f"The difference is {cell.value} ± {cell.margin or 0}{unit} over {gap.n} paired seeds"
+    if gap.capped:
+        text += ", with runs that never converged at their planned length"
     return text + ("." if clear else ", which does not settle it.")
 
 

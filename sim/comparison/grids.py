@@ -101,7 +101,7 @@ def cell_of(result: Result, measure: Measure, *, difference: bool = False) -> Ce
     value = figure(result.mean, measure, decimals) if total else "no pairs"
     return Cell(
         ("+" if difference and result.mean > 0 else "") + value,
-        f"{margin:,.{decimals}f}" if result.n > 1 else "",
+        f"{margin:,.{decimals}f}" if result.n > 1 and (margin or not result.capped) else "",
         ", ".join(notes),
         lower_bound=result.capped > 0 and not difference,
         clear=difference and is_clear(result),

@@ -53,7 +53,7 @@ class Study:
                 self.repeats.append(run)
         self.runs = list(found.values())
         self.measured = [{s: measure_run(run) for s, run in each.items()} for each in self.runs]
-        self.contrasts = contrasts_of(self.conditions)
+        self.contrasts = contrasts_of(self.factors, self.conditions)
         self.synthetic = [any(row["synthetic"] for row in rows.values()) for rows in self.measured]
 
     @cached_property

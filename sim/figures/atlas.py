@@ -70,7 +70,7 @@ class Atlas:
     def by_district(self, table: pd.DataFrame, column: str) -> Points:
         """The sum of a column for each district of the map. One without rows has NaN."""
         sums = table[column].astype(float).groupby(table["district"]).sum()
-        return sums.reindex(self.districts["code"]).to_numpy(np.float64)
+        return np.asarray(sums.reindex(self.districts["code"]), np.float64)
 
     def _find_london(self) -> Window | None:
         """By place, since a user's map may have any codes."""

@@ -1,14 +1,14 @@
 """One round's menu, type by type: IR, IC, and who would earn what."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from economics import Market, Menu, Terms, settle
-from sim.figures.sheet import LEFT, count_along, grid
+from sim.figures.sheet import DECIMALS, LEFT, Line, count_along, grid
 from sim.figures.style import BLACK, GREY, INDIGO, MARKERS, SKY, WINE
 from sim.results import Run
 
@@ -50,7 +50,7 @@ class ByType:
         )
 
 
-def by_type(accounts: ByType, mechanism: str, line: dict[str, Any]) -> Figure:
+def by_type(accounts: ByType, mechanism: str, line: Line) -> Figure:
     sheet, cells = grid(2, 2, 2.05)
     count = len(accounts.welfare)
     types = np.arange(1, count + 1)
@@ -63,7 +63,7 @@ def by_type(accounts: ByType, mechanism: str, line: dict[str, Any]) -> Figure:
     ):
         axes = sheet.chart(cell, title, "Provider's type", f"{label} (money)")
         axes.axhline(0, color=GREY, linewidth=0.6)
-        axes.plot(types, values, **line)
+        axes.plot(types, values.round(DECIMALS), **line)
         count_along(axes, count)
 
     title = "(b) IC: its own contract (ring) must be best"
@@ -71,7 +71,7 @@ def by_type(accounts: ByType, mechanism: str, line: dict[str, Any]) -> Figure:
     shown = np.unique(np.linspace(0, count - 1, len(TYPE_COLOURS)).round().astype(int))
     entries = []
     for row, colour, marker in zip(shown, TYPE_COLOURS, MARKERS, strict=False):
-        style = line | {"color": colour, "marker": marker, "markersize": 2.5, "linewidth": 1}
+        style: Line = line | {"color": colour, "marker": marker, "markersize": 2.5, "linewidth": 1}
         axes.plot(types, accounts.profits[row], **style)
         entries.append((f"type {row + 1}", style))
     own = accounts.profits.diagonal()[shown]

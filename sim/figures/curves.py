@@ -1,17 +1,13 @@
 """A run round by round: learning, profits, and what the model is worth."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sim.figures.sheet import LEFT, count_along, grid, say, short
+from sim.figures.sheet import DECIMALS, LEFT, Line, count_along, grid, say, short
 from sim.figures.style import GREY, INK
 from sim.results import Run
-
-Line = dict[str, Any]
 
 POOLED: Line = {"color": INK, "linestyle": "--", "linewidth": 0.9}
 BASE: Line = {"color": GREY, "linestyle": ":", "linewidth": 1.2}
@@ -102,7 +98,7 @@ def quality(run: Run) -> "pd.Series[float]":
 
 def _by_round(axes: Axes, series: "pd.Series[float]", line: Line) -> None:
     """A dozen markers name the line. A value between two gaps gets one too, or it would vanish."""
-    values = series.to_numpy(float)
+    values = series.to_numpy(float).round(DECIMALS)
     gaps = np.pad(np.isnan(values), 1, constant_values=True)
     marked = gaps[:-2] & gaps[2:]
     if line["marker"] not in "._":

@@ -1,7 +1,6 @@
 """Maps of the world: its significant areas, its traffic, and how its vehicles drive."""
 
 from itertools import cycle
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,14 +8,16 @@ from matplotlib.figure import Figure
 
 from sim.figures.atlas import Atlas, Points
 from sim.figures.map_panel import MapPanel, height_for
-from sim.figures.sheet import FOOT, Sheet, clipped, count_along
+from sim.figures.sheet import FOOT, Line, Sheet, clipped, count_along
 from sim.figures.steps import Steps
 from sim.figures.style import BLUE, COLOURS, GREY, INK, MARKERS, RED, WIDTH
 
 COLUMN = 3.5  # inches: one column of a journal's page
 QUIET, LAND = "#A6CEE3", "#E2E2E2"
-SWATCH: dict[str, Any] = {"linewidth": 6, "solid_capstyle": "butt"}
-DOTS: dict[str, Any] = {"markersize": 2.5, "linestyle": "none"}
+SWATCH: Line = {"linewidth": 6, "solid_capstyle": "butt"}
+DOTS: Line = {"markersize": 2.5, "linestyle": "none"}
+# A kind keeps its colour from run to run, and short trips lie on top.
+KIND_ORDER = {"long_haul": 0, "regional": 1, "local": 2, "high": 0, "medium": 1, "low": 2}
 MEASURES = {
     "aadf": "Summed AADF (vehicles a day)",
     "vehicle_miles": "Traffic (vehicle miles)",
@@ -60,14 +61,14 @@ def traffic(atlas: Atlas, areas: pd.DataFrame, measure: str) -> Figure:
         [(volume[busy], "Significant", RED, "^"), (volume[~busy], "Other", BLUE, "o")]
     ):
         if len(members):
-            style = DOTS | {"color": colour, "marker": marker}
+            style: Line = DOTS | {"color": colour, "marker": marker}
             axes.plot(members.index + 1, members["aadf"], **style)
             label = f"{name}: {counted(len(members), 'area')}"
             sheet.key(5.3, height + 0.42 - 0.16 * row, [(label, style)])
     if busy.any() and not busy.all():
         # Two-means puts each area with the nearer of the two means.
         cut = (volume["aadf"][busy].mean() + volume["aadf"][~busy].mean()) / 2
-        dashes: dict[str, Any] = {"color": GREY, "linestyle": "--", "linewidth": 0.8}
+        dashes: Line = {"color": GREY, "linestyle": "--", "linewidth": 0.8}
         axes.axhline(cut, **dashes)
         sheet.key(5.3, height + 0.1, [("Midway between means", dashes)])
     axes.set_ylim(0, 1.25 * volume["aadf"].max() or 1)
@@ -76,13 +77,13 @@ def traffic(atlas: Atlas, areas: pd.DataFrame, measure: str) -> Figure:
 
 def routes(atlas: Atlas, legs: pd.DataFrame) -> Figure:
     """The stored legs of each kind of vehicle: lines where they are lines, and else points."""
-    kinds = sorted(legs.groupby("kind"), key=lambda kind: -len(kind[1]))  # short trips on top
+    kinds = sorted(legs.groupby("kind"), key=lambda kind: KIND_ORDER.get(str(kind[0]), 3))
     sheet, panel = column_map(atlas, "Where each kind of vehicle goes", FOOT + 0.18 * len(kinds))
     panel.fill(np.zeros(len(atlas.districts)), [LAND])
     looks = zip(kinds, cycle(COLOURS), cycle(MARKERS))
     for row, ((kind, own), colour, marker) in enumerate(looks):
         lines, stops = lines_and_stops(atlas, own)
-        dots = {"color": colour, "marker": marker, "markersize": 2.6, "markeredgewidth": 0.25}
+        dots = {"color": colour, "marker": marker, "markersize": 2.3, "markeredgewidth": 0.25}
         panel.plot(lines, color=colour, linewidth=0.8)
         panel.plot(stops, **dots, markeredgecolor=INK, linestyle="none", zorder=2.5)
         label = f"{clipped(str(kind), 26)}: {counted(own['vehicle'].nunique(), 'vehicle')}"

@@ -8,7 +8,7 @@ from maps.categories import WEEKDAYS
 from sim.figures.atlas import Atlas
 from sim.figures.map_panel import MapPanel, height_for
 from sim.figures.places import DOTS, column_map
-from sim.figures.sheet import FOOT, Box, Sheet
+from sim.figures.sheet import FOOT, Box, Line, Sheet
 from sim.figures.steps import NOTHING, Steps
 from sim.figures.style import GREY, WIDTH
 
@@ -79,7 +79,11 @@ def severity(atlas: Atlas, shares: pd.DataFrame, colour: str) -> Figure:
     axes = sheet.chart(cell, "(c) District by district", "Recorded (%)", "Predicted (%)")
     top = 1.05 * highest or 1
     axes.plot([0, top], [0, top], color=GREY, linestyle="--", linewidth=0.8)
-    dots = DOTS | {"marker": "o", "markeredgewidth": 0, "alpha": 0.6 if len(shares) > 50 else 1}
+    dots: Line = DOTS | {
+        "marker": "o",
+        "markeredgewidth": 0,
+        "alpha": 0.6 if len(shares) > 50 else 1,
+    }
     axes.plot(percent["recorded"], percent["predicted"], color=colour, **dots)
     axes.set(xlim=(-0.02 * top, top), ylim=(-0.02 * top, top))
     return sheet.figure

@@ -13,9 +13,11 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from sim.figures.style import GREY, WIDTH
 
 Box = tuple[float, float, float, float]  # left, bottom, width, height
+Line = dict[str, Any]  # keywords for a line and its markers
 
 FOOT = 0.2  # kept free for the stamp on synthetic data
 LEFT, RIGHT, BELOW, ABOVE = 0.64, 0.14, 0.42, 0.28  # the room around a chart
+DECIMALS = 9  # beyond these lies a solver's rounding, which must not fill a chart
 LETTER = 0.068  # the mean width of a character in a key, with some to spare
 
 
@@ -35,7 +37,7 @@ class Sheet:
         corners = [[(x, y), (x + w, y), (x + w, y + h), (x, y + h)] for x, y, w, h in boxes]
         self.figure.add_artist(PolyCollection(corners, transform=self.inches, **style))
 
-    def key(self, x: float, y: float, entries: Sequence[tuple[str, dict[str, Any]]]) -> None:
+    def key(self, x: float, y: float, entries: Sequence[tuple[str, Line]]) -> None:
         """A legend in one row: labels, each with the keywords of its line."""
         for label, style in entries:
             self.line([x, x + 0.14, x + 0.28], [y + 0.04] * 3, **{**style, "markevery": [1]})

@@ -1,7 +1,6 @@
 """The paper's results figures for a sweep: means over seeds, with their 95% intervals."""
 
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,28 +10,31 @@ from matplotlib.ticker import MaxNLocator
 from sim.comparison.curves import by_round, by_type
 from sim.comparison.intervals import Array, Estimate
 from sim.figures.style import GREY
-from sim.figures.sweep_panels import Panels, Style
+from sim.figures.sweep_panels import CROWD, STEPS, Panels, Style
+from sim.results import Run
 
 Drawn = tuple[str, Figure, str]
 """A file's name, the figure and its caption."""
 
 Curves = dict[int, dict[str, Estimate]]
 
-BASE_RATES = {"color": GREY, "linestyle": (0, (1, 1.5)), "linewidth": 1.0}
-POOLED = {"color": GREY, "linestyle": (0, (6, 2)), "linewidth": 1.0}
-ZERO = {"color": GREY, "linewidth": 0.5}
-MOST_BANDS = 5  # more than these in a panel would hide the lines, so they are drawn fainter
-TYPE = "Provider's type"
+REFERENCES: dict[str, tuple[str, Style]] = {
+    "baseline": ("base rates", {"color": GREY, "linestyle": (0, (1, 1.5)), "linewidth": 1.0}),
+    "pooled": ("pooled", {"color": GREY, "linestyle": (0, (6, 2)), "linewidth": 1.0}),
+}
+ZERO: Style = {"color": GREY, "linewidth": 0.5}
+SCORES = {"skill": 0.1, "accuracy": 0.5}  # the least room above and below the lines, in points
+TYPE, FRESHNESS = "Provider's type", "Freshness, exp(−b t)"
 
 
 def learning_figures(panels: Panels) -> Iterator[Drawn]:
     """Everything by round."""
     curves = {c: by_round(panels.study.runs[c].values()) for c in panels.drawn}
-    skill = _scores(panels, curves, "skill", "Skill (%)")
+    skill = _lines(panels, curves, "skill", "Round", "Skill (%)")
     yield "skill", skill, "Skill by round. Early rounds far below the base rates are off the scale."
     yield (
         "accuracy",
-        _scores(panels, curves, "accuracy", "Accuracy (%)"),
+        _lines(panels, curves, "accuracy", "Round", "Accuracy (%)"),
         "Accuracy by round, beside that of always answering the commonest severity.",
     )
     yield (
@@ -42,7 +44,7 @@ def learning_figures(panels: Panels) -> Iterator[Drawn]:
     )
     yield (
         "accuracy_freshness",
-        _freshness(panels, curves),
+        _lines(panels, curves, "accuracy", FRESHNESS, "Accuracy (%)"),
         "Accuracy against freshness. Round 1 is on the right, and a run moves to the left.",
     )
     for name, label, caption in (
@@ -69,7 +71,8 @@ def contract_figures(panels: Panels) -> Iterator[Drawn]:
         "type's contract. It holds where the mark, on the type's own contract, tops its curve.",
     )
     gains = _lines(panels, curves, "ic_gain", TYPE, "Gain from lying (money)", zero=True)
-    gains.axes[0].set_ylim(-0.05 * (top := max(gains.axes[0].get_ylim()[1], 1)), top)
+    top = max(gains.axes[0].get_ylim()[1], 1)  # or a solver's rounding would fill the panel
+    gains.axes[0].set_ylim(-0.05 * top, top)
     yield (
         "ic_gain",
         gains,
@@ -82,85 +85,66 @@ def contract_figures(panels: Panels) -> Iterator[Drawn]:
 
 
 def _lines(
-    panels: Panels,
-    curves: Curves,
-    name: str,
-    x: str,
-    y: str,
-    *,
-    zero: bool = False,
-    scale: float = 1,
-    references: dict[str, Style] | None = None,
+    panels: Panels, curves: Curves, name: str, x: str, y: str, *, zero: bool = False
 ) -> Figure:
-    figure, places = panels.figure(x, y, references)
+    """A score is drawn in per cent, beside its references."""
+    score = name in SCORES
+    keys = dict(REFERENCES.values()) if score else {}
+    figure, places = panels.figure(x, y, keys)
     for axes, group in places:
         for rank, condition in enumerate(group):
             curve = curves[condition][name]
             steps = np.arange(1.0, len(curve.mean) + 1)
-            _draw(axes, steps, curve, scale, panels.style(condition), rank, len(group))
+            if x == FRESHNESS:
+                run = next(iter(panels.study.runs[condition].values()))
+                steps = np.exp(-run.settings["market"]["worth_decay"] * (steps - 1))
+                axes.xaxis.set_major_locator(MaxNLocator(3, steps=STEPS))
+            style = panels.style(condition)
+            _draw(axes, steps, curve, 100 if score else 1, style, rank, len(group))
         if zero:
             axes.axhline(0, **ZERO, zorder=1)
+    if score:
+        _add_references(figure, panels, curves, name)
     return figure
 
 
 def _draw(
     axes: Axes, x: Array, curve: Estimate, scale: float, style: Style, rank: int, rivals: int
 ) -> None:
-    # Staggered marks keep lines apart that lie on one another. A lone point needs its mark.
-    step = 1 if len(x) <= 12 or np.isnan(curve.mean).any() else max(len(x) // 5, 2)
-    axes.plot(x, curve.mean * scale, markevery=(rank * step // rivals, step), **style)
+    # Staggered marks tell apart lines that lie on one another. A lone point needs its mark.
+    lone = len(x) <= 5 or np.isnan(curve.mean).any()
+    step = 1 if lone else max(len(x) // 4, min(rivals, 4))
+    width, alpha = (0.9, 0.07) if rivals > CROWD else (1.2, 0.16)
+    marks = (rank * step // rivals, step)
+    axes.plot(x, curve.mean * scale, markevery=marks, linewidth=width, **style)
     if np.isfinite(curve.low).any():
-        alpha = 0.16 if rivals <= MOST_BANDS else 0.07
         low, high = curve.low * scale, curve.high * scale
         axes.fill_between(x, low, high, color=style["color"], alpha=alpha, linewidth=0)
 
 
-def _scores(panels: Panels, curves: Curves, name: str, label: str) -> Figure:
-    """A score by round, between the base rates and the pooled reference."""
-    models: dict[str, tuple[str, dict[str, Any]]] = {
-        "base rates": ("baseline", BASE_RATES),
-        "pooled": ("pooled", POOLED),
-    }
-    references = {key: style for key, (_, style) in models.items()}
-    figure = _lines(panels, curves, name, "Round", label, scale=100, references=references)
+def _add_references(figure: Figure, panels: Panels, curves: Curves, score: str) -> None:
+    """The base rates and the pooled model, on a scale that shows them and the means."""
     seen = []
     for axes, group in zip(figure.axes, panels.groups, strict=True):
-        for model, style in models.values():
-            for level in _levels(panels, group, lambda summary, m=model: summary[m][name]):
-                axes.axhline(100 * level, **style, zorder=1)
-                seen.append(100 * level)
-    for curve in (each[name] for each in curves.values()):
+        for model, (_, style) in REFERENCES.items():
+            # Rivals share one line, unless their records differ.
+            levels = {_reference(panels.study.runs[c].values(), model, score) for c in group}
+            for level in sorted(filter(np.isfinite, levels)):
+                axes.axhline(level, **style, zorder=1)
+                seen.append(level)
+    for curve in (each[score] for each in curves.values()):
         # The first rounds' skill is ten times as far from zero as any difference that matters.
-        start = len(curve.mean) // 4 if name == "skill" else 0
+        start = len(curve.mean) // 4 if score == "skill" else 0
         seen += [100 * value for value in curve.mean[start:] if np.isfinite(value)]
     if seen:
-        margin = max(0.15 * (max(seen) - min(seen)), 0.1 if name == "skill" else 0.5)
+        margin = max(0.15 * (max(seen) - min(seen)), SCORES[score])
         figure.axes[0].set_ylim(min(seen) - margin, max(seen) + margin)
-    return figure
 
 
-def _levels(panels: Panels, group: list[int], read: Callable[..., float | None]) -> list[float]:
-    """Each condition's mean of a reference. Rivals share it, unless their records differ."""
-    runs = (panels.study.runs[condition].values() for condition in group)
-    values = [[read(run.summary) for run in each] for each in runs]
-    means = {float(np.array(each, float).mean().round(6)) for each in values if None not in each}
-    return sorted(means)
-
-
-def _freshness(panels: Panels, curves: Curves) -> Figure:
-    figure, places = panels.figure("Freshness, exp(−b t)", "Accuracy (%)")
-    for axes, group in places:
-        for rank, condition in enumerate(group):
-            curve = curves[condition]["accuracy"]
-            run = next(iter(panels.study.runs[condition].values()))
-            freshness = np.exp(-run.settings["market"]["worth_decay"] * np.arange(len(curve.mean)))
-            _draw(axes, freshness, curve, 100, panels.style(condition), rank, len(group))
-    first = figure.axes[0]
-    first.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-    low, high = first.get_ylim()
-    if high - low < 1:
-        first.set_ylim((low + high - 1) / 2, (low + high + 1) / 2)
-    return figure
+def _reference(runs: Iterable[Run], model: str, score: str) -> float:
+    return round(
+        100 * float(np.array([run.summary[model][score] for run in runs], float).mean()), 4
+    )
 
 
 def _ic_curves(panels: Panels, curves: Curves) -> Figure:
@@ -170,7 +154,7 @@ def _ic_curves(panels: Panels, curves: Curves) -> Figure:
             profits = curves[condition]["profits"].mean
             types = len(profits)
             for own in sorted({(types + 1) // 2, types}):
-                style = panels.style(condition) | {"markersize": 5, "linewidth": 1.0}
+                style: Style = panels.style(condition) | {"markersize": 5, "linewidth": 1.0}
                 axes.plot(range(1, types + 1), profits[own - 1], markevery=[own - 1], **style)
         axes.axhline(0, **ZERO, zorder=1)
     return figure

@@ -11,6 +11,7 @@ from sim.comparison.contrasts import Contrast
 from sim.comparison.grids import is_clear, settled
 from sim.comparison.measures import MEASURES
 from sim.comparison.study import Study
+from sim.figures.sheet import short
 from sim.figures.style import GREY, WIDTH
 from sim.figures.sweep import Drawn
 from sim.figures.sweep_panels import CHARACTER, shortened, styles_of
@@ -61,8 +62,8 @@ def _forest(study: Study, contrasts: list[Contrast]) -> Figure:
         axes.set_title(heading, loc="center", size=7.5, pad=3)
         axes.spines["left"].set_visible(False)
         axes.axvline(0, color=GREY, linewidth=0.6)
-        axes.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
-        axes.ticklabel_format(axis="x", scilimits=(-4, 5))
+        axes.xaxis.set_major_locator(MaxNLocator(2, steps=[1, 2, 3, 4, 5, 10]))
+        axes.xaxis.set_major_formatter(lambda value, _: short(value))
         axes.margins(x=0.1)
         for y, (label, contrast) in enumerate(rows):
             if column == 0:
@@ -73,10 +74,11 @@ def _forest(study: Study, contrasts: list[Contrast]) -> Figure:
             if contrast is None or math.isnan((result := results[contrast][name]).mean):
                 continue
             style, scale = styles[study.name(contrast.level, changed)], MEASURES[name].scale
+            style = style | {"linestyle": "-", "linewidth": 1.0, "markersize": 4}
             axes.plot(
                 [result.low * scale, result.mean * scale, result.high * scale],
                 [y] * 3,
-                **style | {"linestyle": "-", "linewidth": 1.0, "markersize": 4},
+                **style,
                 markevery=[1],
                 markerfacecolor=style["color"] if is_clear(result) else "white",
             )

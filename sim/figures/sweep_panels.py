@@ -13,11 +13,15 @@ from matplotlib.ticker import MaxNLocator
 
 from sim.comparison.contrasts import groups_of
 from sim.comparison.study import Study
+from sim.figures.sheet import short
 from sim.figures.style import COLOURS, DASHES, MARKERS, PLACES, PLUGIN_COLOURS, WIDTH, line_of
 
 MOST_PANELS, MOST_RIVALS = 24, 16
-LEFT, RIGHT, BOTTOM, GAP, LINE = 0.78, 0.12, 0.52, 0.16, 0.145  # inches
+CROWD = 5  # more rivals than these get wider panels, thinner lines and fainter bands
+LEFT, RIGHT, BOTTOM, GAP, LINE = 0.68, 0.12, 0.52, 0.16, 0.145  # inches
 CHARACTER = 0.066  # the width of an average one, in inches
+
+STEPS = (1, 2, 5, 10)
 
 Style = dict[str, Any]
 
@@ -28,14 +32,16 @@ class Panels:
     def __init__(self, study: Study) -> None:
         self.study = study
         groups = groups_of(study.conditions, study.rivals)[:MOST_PANELS]
-        every = range(len(study.conditions))
-        self._names = [study.name(c, study.rivals) or "all runs" for c in every]
+        self._names = [
+            study.name(c, study.rivals) or next(iter(runs.values())).choices["selector"]
+            for c, runs in enumerate(study.runs)
+        ]
         rivals = list(dict.fromkeys(self._names[c] for group in groups for c in group))
         self._styles = styles_of(rivals[:MOST_RIVALS])
         self.groups = [[c for c in group if self._names[c] in self._styles] for group in groups]
         self.groups = [group for group in self.groups if group]
         self.drawn = [condition for group in self.groups for condition in group]
-        self.left_out = len(every) - len(self.drawn)
+        self.left_out = len(study.conditions) - len(self.drawn)
 
     def style(self, condition: int) -> Style:
         return self._styles[self._names[condition]]
@@ -45,17 +51,18 @@ class Panels:
     ) -> tuple[Figure, list[tuple[Axes, list[int]]]]:
         """Empty panels on shared scales, each with its conditions. Places are fixed, for speed."""
         count = len(self.groups)
-        rows = math.ceil(count / 4)
+        rows = math.ceil(count / (2 if len(self._styles) > CROWD and count <= 8 else 4))
         columns = math.ceil(count / rows)
         width = (WIDTH - LEFT - RIGHT - GAP * (columns - 1)) / columns
-        height = {1: 2.7, 2: 2.3}.get(columns, 1.65)
+        height = {1: 2.7, 2: 1.85}.get(columns, 1.65)
         titles = [self._title(group[0], width) for group in self.groups]
-        above = LINE * max(title.count("\n") + 1 for title in titles) + 0.1
+        above = LINE * max(title.count("\n") + 1 for title in titles) + 0.18
         keys = {**self._styles, **(references or {})}
         labels = [shortened(label, 80) for label in keys]
         across = int((WIDTH - 0.2) // (CHARACTER * max(map(len, labels)) + 0.5)) or 1
-        lines = math.ceil(len(keys) / across)
-        top = 0.155 * lines + 0.12
+        fits = CHARACTER * sum(map(len, labels)) + 0.5 * len(keys) < WIDTH
+        lines = 1 if fits else math.ceil(len(keys) / across)
+        top = 0.155 * lines + 0.06
         total = top + rows * (above + height) + BOTTOM
 
         figure = Figure((WIDTH, total))
@@ -69,8 +76,9 @@ class Panels:
             axes = figure.add_axes(box, sharex=first, sharey=first)
             axes.set_title(title, pad=4)
             axes.tick_params(labelleft=column == 0, labelbottom=place + columns >= count)
-            axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
-            axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+            axes.xaxis.set_major_locator(MaxNLocator(5, steps=STEPS, integer=True, min_n_ticks=1))
+            axes.yaxis.set_major_locator(MaxNLocator(5, steps=STEPS, min_n_ticks=3))
+            axes.yaxis.set_major_formatter(lambda value, _: short(value, digits=6))
             panels.append((axes, group))
         middle = (BOTTOM + (total - top - above - BOTTOM) / 2) / total
         figure.text(0.12 / WIDTH, middle, y, rotation=90, ha="center", va="center")
@@ -100,7 +108,8 @@ def styles_of(names: Sequence[str]) -> dict[str, Style]:
     spare = _spare_lines()
     for name in sorted(names, key=lambda name: name not in PLACES):
         taken = {style["color"] for style in styles.values()}
-        style = next(spare) if "=" in name or " " in name else line_of(name)
+        method = name.partition(", ")[0]
+        style = next(spare) if "=" in method else line_of(method)
         while style["color"] in taken and len(taken) < MOST_RIVALS:
             style = next(spare)
         styles[name] = style

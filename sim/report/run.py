@@ -18,6 +18,7 @@ from sim.results import Run
 from sim.tables import read_table
 
 WITHOUT_ACCIDENTS = ("significant_areas", "traffic")
+TRACE_ROUNDS = 20  # more would only blot the map
 
 
 def report_run(run: Run) -> Path:
@@ -62,7 +63,7 @@ def _figures(
     areas = run.table("areas")
     yield "significant_areas", places.significant_areas(atlas, areas)
     yield "traffic", places.traffic(atlas, areas, run.summary["inputs"]["traffic"]["measure"])
-    yield "routes", places.routes(atlas, run.table("routes"))
+    yield "routes", places.routes(atlas, _legs(run))
     yield "purchases", records.purchases(atlas, run.table("purchases"))
     if len(qoi):
         yield "qoi", records.quota(atlas, qoi)
@@ -73,6 +74,14 @@ def _figures(
     yield "learning", curves.learning(run, name, line)
     yield "profits", curves.profits(run, name, line)
     yield "freshness", curves.freshness(run, name, line)
+
+
+def _legs(run: Run) -> pd.DataFrame:
+    """A trace has one point for each district entered, so its whole fleet's places show more."""
+    if not run.summary["inputs"]["trace"]:
+        return run.table("routes")
+    early = run.table("positions").query(f"round <= {TRACE_ROUNDS}")
+    return early.assign(kind="trace", leg=early["round"])
 
 
 def _example(qoi: pd.DataFrame) -> dict[str, float] | None:

@@ -1,7 +1,7 @@
 """A sweep's tables, figures and page."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from sim.closing import resume_argument
@@ -9,15 +9,18 @@ from sim.comparison.findings import cautions, findings, overview
 from sim.comparison.grids import difference_grids, mean_grids, run_grids
 from sim.comparison.latex import latex
 from sim.comparison.study import Study
+from sim.figures.atlas import Atlas
+from sim.figures.places import significant_areas
 from sim.figures.style import save, styled
 from sim.figures.sweep import Drawn, contract_figures, learning_figures
 from sim.figures.sweep_forest import forests
 from sim.figures.sweep_panels import Panels
 from sim.files import write_text
-from sim.report.page import write_page
+from sim.report.page import PAGE, write_page
 from sim.results import Run, Sweep
 from sim.tables import write_table
 
+MOST_MAPS = 4
 CAPTIONS = {
     "runs": "Each run. One that never converged counts at its planned length, a lower bound.",
     "means": "Means over seeds ± half the 95% interval. A run that never converged counts at its "
@@ -32,6 +35,8 @@ CAPTIONS = {
 def report_sweep(sweep: Sweep) -> Path:
     """Write the tables, figures and page into the sweep's folder, and return the page's path."""
     study, folder = sweep.study, sweep.folder
+    # Were this drawing to stop half way, an earlier page would pass for the new one.
+    (folder / PAGE).unlink(missing_ok=True)
     synthetic = any(study.synthetic)
     tables = {"runs": sweep.table, "means": sweep.means, "differences": sweep.differences}
     grids = {
@@ -70,19 +75,36 @@ def report_sweep(sweep: Sweep) -> Path:
 @styled()
 def _figures(panels: Panels, folder: Path) -> dict[str, list[tuple[Path, str]]]:
     """Each section's pictures with their captions."""
-    synthetic = any(panels.study.synthetic)
+    stamped = any(panels.study.synthetic)
 
-    def saved(drawn: Iterable[Drawn]) -> list[tuple[Path, str]]:
+    def saved(drawn: Iterable[Drawn], *, synthetic: bool = stamped) -> list[tuple[Path, str]]:
         return [(save(f, folder, name, synthetic=synthetic), text) for name, f, text in drawn]
 
-    # An earlier report of this folder may have had more factors.
-    for stale in folder.glob("differences_[0-9]*.p[nd][gf]"):
-        stale.unlink()
+    # An earlier report of this folder may have had more factors or maps.
+    for name in ("differences", "significant_areas"):
+        for stale in folder.glob(f"{name}_[0-9]*.p[nd][gf]"):
+            stale.unlink()
     return {
         "Paired differences": saved(forests(panels.study)),
         "By round": saved(learning_figures(panels)),
         "Contracts": saved(contract_figures(panels)),
+        "Significant areas": saved(_maps(panels.study), synthetic=False),
     }
+
+
+def _maps(study: Study) -> Iterator[Drawn]:
+    """One for each set of significant areas. Most sweeps have only one."""
+    maps: dict[str, tuple[int, Run]] = {}
+    for condition, runs in enumerate(study.runs):
+        run = next(iter(runs.values()))
+        inputs = run.summary["inputs"]
+        maps.setdefault(repr((inputs["traffic"], inputs["districts"])), (condition, run))
+    for number, (condition, run) in enumerate(list(maps.values())[:MOST_MAPS], 1):
+        caption = "The areas that traffic makes significant"
+        if len(maps) > 1:
+            caption += f": map {number} of {len(maps)}, {study.name(condition, study.others([]))}"
+        name = "significant_areas" + (f"_{number}" if number > 1 else "")
+        yield name, significant_areas(Atlas(run.folder), run.table("areas")), caption + "."
 
 
 def _title(study: Study) -> str:

@@ -1,0 +1,131 @@
+import resource
+import shutil
+
+import numpy as np
+import pytest
+
+import sim
+from sim.checkpoint import Progress
+from sim.folders import finish
+
+SELECTORS = [
+    "lis", "ls", "random", "round_robin", "information", "proportional_fair", "power_of_choice",
+    "oort", "coverage",
+]  # fmt: skip
+
+# Dies without any clean-up in the middle of the n-th write to a table or to the checkpoint.
+KILLED = """
+import os, pathlib, signal, sys
+from sim.cli import main
+from sim.tables import GrowingFile
+
+where, left = sys.argv[1], int(sys.argv[2])
+owner, name = (GrowingFile, "add") if where == "table" else (pathlib.Path, "write_bytes")
+whole = getattr(owner, name)
+
+def half(self, data):
+    global left
+    left -= where == "table" or "checkpoint" in self.name
+    if left:
+        return whole(self, data)
+    whole(self, data[: len(data) // 2])
+    os.kill(os.getpid(), signal.SIGINT if where == "ctrl-c" else signal.SIGKILL)
+
+setattr(owner, name, half)
+sys.exit(main(sys.argv[3:]))
+"""
+
+
+@pytest.fixture
+def interrupted(small, tmp_path, monkeypatch):
+    """The folder of a run that was stopped just before it recorded a round."""
+
+    def stop(before_round, *given):
+        def record(self, number, tables, record=Progress.record):
+            if number == before_round:
+                raise KeyboardInterrupt
+            record(self, number, tables)
+
+        with monkeypatch.context() as patch:
+            patch.setattr(Progress, "record", record)
+            with pytest.raises(KeyboardInterrupt):
+                sim.run(*small(*given), folder=tmp_path / "stopped")
+        return tmp_path / "stopped"
+
+    return stop
+
+
+@pytest.mark.parametrize("aggregator", ["fedavg", "fedavgm", "fedadam"])
+@pytest.mark.parametrize("selector", SELECTORS)
+def test_a_resumed_run_has_the_same_bytes(simulate, interrupted, csv_bytes, selector, aggregator):
+    given = [f"selector={selector}", f"aggregator={aggregator}", "rounds=5", "fleet.size=12"]
+    given += ["districts.region=[Kent,Medway]", "accidents.count=2000", "market.types=2"]
+    whole = simulate(*given)
+    resumed = finish(interrupted(2 + len(selector) % 3, *given))
+    assert csv_bytes(resumed.folder) == csv_bytes(whole.folder)
+    assert resumed.table("observations").equals(whole.table("observations"))
+    assert {p.name for p in resumed.folder.iterdir()} == {p.name for p in whole.folder.iterdir()}
+
+
+@pytest.mark.parametrize(
+    ("seed", "where"), list(enumerate(["table", "table", "checkpoint", "checkpoint", "ctrl-c"]))
+)
+def test_a_run_killed_in_the_middle_of_a_write_resumes(
+    command, simulate, small, csv_bytes, tmp_path, seed, where
+):
+    given = [f"seed={seed}", "rounds=6", "selector=oort", "aggregator=fedadam"]
+    write = np.random.default_rng(seed).integers(1, 37 if where == "table" else 7)
+    done = command(where, write, *small(*given), "hydra.run.dir=killed", python=("-c", KILLED))
+    assert done.returncode == (130 if where == "ctrl-c" else -9), done.stderr
+    assert where != "ctrl-c" or "resume=killed" in done.stderr
+    assert "Traceback" not in done.stderr
+    assert csv_bytes(finish(tmp_path / "killed").folder) == csv_bytes(simulate(*given).folder)
+
+
+def test_a_run_that_fills_the_disk_says_so_and_resumes(
+    command, simulate, small, csv_bytes, tmp_path
+):
+    given = ["rounds=25", "output.events=false"]
+    whole = simulate(*given)
+    done = command(
+        *small(*given),
+        "hydra.run.dir=full",
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (30_000, 30_000)),
+    )
+    assert done.returncode == 1
+    assert "resume=full" in done.stderr
+    assert "Traceback" not in done.stderr
+    assert (tmp_path / "full/checkpoint.safetensors").exists()
+    assert csv_bytes(finish(tmp_path / "full").folder) == csv_bytes(whole.folder)
+
+
+def test_resuming_with_a_changed_input_is_refused(interrupted, tmp_path):
+    traffic = tmp_path / "traffic.csv"
+    traffic.write_text("local_authority_name,year,all_motor_vehicles\nLeeds,2020,5000000000\n")
+    folder = interrupted(3, f"traffic.path={traffic}")
+    before = (folder / "rounds.csv").read_bytes()
+    traffic.write_text(traffic.read_text().replace("5", "6"))
+    with pytest.raises(sim.SimError, match=r"traffic\.csv: changed"):
+        finish(folder)
+    assert (folder / "rounds.csv").read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "message"),
+    [
+        ("rounds.csv", b"604800", b"604801", "rounds.csv has changed"),
+        ("checkpoint.safetensors", b"{", b"", "damaged"),
+        ("settings.json", b'"seed": 0', b'"seed": 1', "settings.json: changed"),
+        ("settings.json", b'"format": 1', b'"format": 99', "format 99"),
+    ],
+)
+def test_a_folder_that_was_edited_is_refused(interrupted, name, old, new, message):
+    path = interrupted(3) / name
+    path.write_bytes(path.read_bytes().replace(old, new, 1))
+    with pytest.raises(sim.SimError, match=message):
+        finish(path.parent)
+
+
+def test_a_folder_can_be_moved_before_it_is_resumed(interrupted, simulate, csv_bytes, tmp_path):
+    moved = shutil.move(interrupted(2), tmp_path / "moved")
+    assert csv_bytes(finish(moved).folder) == csv_bytes(simulate().folder)

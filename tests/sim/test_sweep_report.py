@@ -1,0 +1,155 @@
+"""A sweep's files and page, from a small real run and edited copies of it."""
+
+import csv
+import json
+import shutil
+import subprocess
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.text import Text
+from PIL import Image
+
+import sim
+from sim.comparison.curves import by_round, by_type
+from sim.figures.style import RED, colour_of, styled
+from sim.figures.sweep import learning_figures
+from sim.figures.sweep_panels import Panels, styles_of
+from sim.report import report_sweep
+
+SMALL = "accidents.count=5000 fleet.size=20 rounds=3 output.report=false output.events=false"
+SCRIPT, MATHS, FORMULA = "<script>alert(1)</script>", "50% & $x_1$", "=1+1"
+FIGURES = (
+    "differences_1 skill accuracy loss accuracy_freshness worth_by_round net_vsp_profit_by_round "
+    "vehicle_profit_by_round net_welfare_by_round ir_by_type ic_curves ic_gain "
+    "vehicle_profit_by_type welfare_by_type significant_areas"
+)
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    return sim.run(*SMALL.split(), "link.outages=false", folder=tmp_path_factory.mktemp("run"))
+
+
+def copy(run, folder, seed=0, layer=None, error=None):
+    shutil.copytree(run.folder, folder)
+    job = json.loads((folder / "settings.json").read_bytes())
+    job["settings"]["seed"] = seed
+    if layer:
+        job["settings"]["districts"]["layer"] = layer
+        job["overrides"].append(f"districts.layer='{layer}'")
+    (folder / "settings.json").write_text(json.dumps(job))
+    if error:
+        (folder / "summary.json").unlink()
+        (folder / "error.txt").write_text(error)
+
+
+@pytest.fixture(scope="module")
+def sweep(run, tmp_path_factory):
+    """Three awkward names by two seeds, and a failure."""
+    folder = tmp_path_factory.mktemp("sweep")
+    for number, name in enumerate([SCRIPT, MATHS, FORMULA] * 2):
+        copy(run, folder / str(number), number // 3, name)
+    copy(run, folder / "6", 2, SCRIPT, error=f"{SCRIPT} is not a layer.")
+    report_sweep(sweep := sim.load(folder))
+    return sweep
+
+
+def test_the_page_opens_offline_with_findings_first_and_names_as_text(sweep, open_page):
+    page = open_page(sweep.folder / "report.html")
+    assert page.locator("h2").all_inner_texts()[:2] == ["Findings", "The data behind them"]
+    assert "not corrected for multiplicity" in page.inner_text("#findings")
+    assert all(name in page.inner_text("#means") for name in (SCRIPT, MATHS, FORMULA))
+    assert f"{SCRIPT} is not a layer." in page.inner_text("#failures")
+    assert page.locator("script").count() == 0
+    widths = page.eval_on_selector_all("img", "images => images.map(each => each.naturalWidth)")
+    assert len(widths) == len(FIGURES.split())
+    assert min(widths) > 0
+
+
+def test_every_figure_comes_as_png_and_pdf(sweep):
+    assert {path.name for path in (sweep.folder / "figures").iterdir()} == {
+        f"{name}.{ending}" for name in FIGURES.split() for ending in ("png", "pdf")
+    }
+
+
+def test_synthetic_data_is_labelled_everywhere(sweep):
+    assert "Synthetic accidents" in (sweep.folder / "report.html").read_text("utf-8")
+    for name in "runs", "means", "differences":
+        assert pd.read_csv(sweep.folder / f"{name}.csv")["synthetic"].all()
+        text = (sweep.folder / f"{name}.tex").read_text("utf-8")
+        assert text.count("Synthetic accidents") == text.count(r"\caption") > 0
+    red = tuple(bytes.fromhex(RED[1:]))
+    for name in set(FIGURES.split()) - {"significant_areas"}:
+        with Image.open(sweep.folder / "figures" / f"{name}.png") as image:
+            corner = np.array(image, int)[-25:, -200:]
+        assert (np.abs(corner - red).max(axis=2) < 40).any(), name
+
+
+def test_no_cell_is_a_formula(sweep):
+    for name in "runs", "means", "differences":
+        with (sweep.folder / f"{name}.csv").open(encoding="utf-8", newline="") as file:
+            cells = {cell for row in csv.reader(file) for cell in row}
+        assert "'" + FORMULA in cells
+        assert not any(cell.startswith("=") for cell in cells)
+
+
+def test_names_stay_text_in_latex(sweep):
+    for name in "runs", "means", "differences":
+        text = (sweep.folder / f"{name}.tex").read_text("utf-8")
+        assert r"50\% \& \$x\_1\$" in text
+        assert r"\textless{}script\textgreater{}alert(1)" in text
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not on PATH")
+def test_the_latex_tables_compile_and_fit_the_page(sweep):
+    document = (
+        r"\documentclass{article}\usepackage{array,booktabs,longtable}\begin{document}"
+        r"\input{runs}\input{means}\input{differences}\end{document}"
+    )
+    command = ["pdflatex", "-draftmode", "-halt-on-error", "-interaction=nonstopmode", document]
+    done = subprocess.run(command, cwd=sweep.folder, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stdout
+    assert "in alignment" not in done.stdout
+
+
+def test_names_stay_text_in_figures(sweep):
+    with styled():
+        _, figure, _ = next(learning_figures(Panels(sweep.study)))
+    (label,) = [text for text in figure.findobj(Text) if MATHS in text.get_text()]
+    assert not label.get_parse_math()
+
+
+def test_a_method_keeps_its_colour_and_no_two_rivals_share_one():
+    names = [*(f"learner.rate={n}" for n in range(6)), "my.One", "my.Two", "lis", "random"]
+    styles = styles_of(names)
+    assert len({style["color"] for style in styles.values()}) == len(names)
+    assert all(styles[name]["color"] == colour_of(name) for name in ("lis", "random"))
+
+
+def test_the_curves_agree_with_the_accounts_of_the_run(run):
+    first, types = run.rounds.iloc[0], by_type([run])
+    assert first["aggregated"] > first["missed"] == 0
+    for name in "vsp_profit", "vehicle_profit", "welfare":
+        assert types[name].mean[-1] == pytest.approx(first[name])
+    assert types["ic_gain"].mean.max() == pytest.approx(first["ic_gain"], abs=1e-9)
+    assert by_round([run])["net_welfare"].mean.tolist() == run.rounds["net_welfare"].tolist()
+
+
+def test_a_sweep_in_which_all_failed_says_so(run, tmp_path, open_page):
+    copy(run, tmp_path / "0", error="The disk is full.")
+    page = open_page(report_sweep(sim.load(tmp_path)))
+    assert "No job finished" in page.inner_text("#findings")
+    assert "The disk is full." in page.inner_text("#failures")
+    assert pd.read_csv(tmp_path / "means.csv").empty
+
+
+def test_a_sweep_of_one_job_has_results_and_no_intervals(run, tmp_path, open_page):
+    copy(run, tmp_path / "0")
+    page = open_page(report_sweep(sim.load(tmp_path)))
+    assert "nothing to compare" in page.inner_text("#findings")
+    cells = " ".join(page.locator("td").all_text_contents())
+    assert f"{run.summary['final']['auc']:.3f}" in cells
+    assert "±" not in cells
+    assert "nan" not in cells

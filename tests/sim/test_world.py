@@ -1,0 +1,166 @@
+"""What must hold of any run, checked from its folder alone."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+DAY, WEEK = 86400, 7 * 86400
+SELECTORS = [
+    "lis", "ls", "random", "round_robin", "information", "proportional_fair", "power_of_choice",
+    "oort", "coverage",
+]  # fmt: skip
+MECHANISMS = [
+    "mpoa", "mpoa_direct", "posted_price", "stackelberg", "cost_menu", "auction", "optimum"
+]  # fmt: skip
+AGGREGATORS = ["fedavg", "fedavgm", "fedadam"]
+
+
+def zeta_at(observations, time, quota):
+    """The paper's formula, vehicle by vehicle."""
+    log = observations.query("@time - @WEEK <= time < @time")
+    zetas = {}
+    for vehicle, own in log.groupby("vehicle"):
+        x = np.zeros((7, quota["locations"]))
+        for weekday, day in own.groupby(own["time"] // DAY % 7):
+            best = day["district"].value_counts().to_numpy()[: quota["locations"]]
+            x[int(weekday), : len(best)] = np.minimum(best, quota["records"])
+        y = np.full_like(x, quota["records"])
+        zetas[vehicle] = 1 - np.linalg.norm(y - x) / np.linalg.norm(y)
+    return pd.Series(zetas)
+
+
+@pytest.mark.parametrize("given", ["log.iid=true", "log.iid=false"])
+def test_zeta_and_the_selected_set_follow_from_the_event_files(simulate, given):
+    run = simulate(given, "fleet.size=30", "qoi.records=3")
+    visits, links, seen = (run.table(name) for name in ("visits", "links", "observations"))
+    significant = set(run.districts.query("significant")["code"])
+    for row in run.rounds.itertuples():
+        now, chosen = row.selected_at, run.selections.query("round == @row.round")
+        place = visits.query("enter <= @now < leave").set_index("vehicle")["district"]
+        online = links.query("time <= @now").groupby("vehicle")["connected"].last()
+        history, collected = (
+            zeta_at(seen, time, run.summary["qoi"]).reindex(range(30), fill_value=0)
+            for time in (now, row.contracted_at)
+        )
+        best = history[online & place.isin(significant)].nlargest(4)
+        assert row.connected == online.sum()
+        assert best.is_unique
+        assert chosen["vehicle"].tolist() == best.index.tolist()
+        assert chosen["district"].tolist() == place[best.index].tolist()
+        assert chosen["zeta_history"].tolist() == pytest.approx(best.tolist())
+        assert chosen["zeta_collected"].tolist() == pytest.approx(collected[best.index].tolist())
+
+
+def test_two_methods_with_one_seed_meet_the_same_world(simulate):
+    one = simulate("selector=lis")
+    two = simulate("selector=power_of_choice", "mechanism=auction", "learners=7")
+    other_seed = simulate("seed=1")
+    assert not one.selections.equals(two.selections)
+    for name in ("visits", "links", "observations"):
+        assert one.table(name).equals(two.table(name))
+        assert not one.table(name).equals(other_seed.table(name))
+
+
+@pytest.mark.parametrize("mobility", ["trips", "scatter"])
+def test_no_test_record_reaches_a_vehicle(simulate, mobility):
+    run = simulate(f"mobility={mobility}", "log.visible_minutes=10080")
+    seen, held_out = set(run.table("observations")["record"]), run.table("test_records")["record"]
+    assert len(held_out) == 4000
+    assert len(seen) > 8000
+    assert seen.isdisjoint(held_out)
+
+
+def test_validation_leaves_the_test_records_wholly_alone(simulate):
+    test = set(simulate().table("test_records")["record"])
+    tuning = simulate("evaluation.split=validation", "mobility=scatter")
+    judged, seen = (set(tuning.table(name)["record"]) for name in ("test_records", "observations"))
+    assert (len(test), len(judged), len(seen)) == (4000, 3200, 12800)
+    assert len(test | judged | seen) == 20000
+
+
+@pytest.mark.parametrize("seed", range(14))
+def test_any_small_run_keeps_its_books(simulate, seed):
+    rng = np.random.default_rng(seed)
+    size, minutes = rng.integers(1, 25), rng.choice([3, 60, 1440])
+    run = simulate(
+        f"seed={seed}", f"fleet.size={size}", f"learners={rng.integers(1, 9)}",
+        f"selector={SELECTORS[seed % 9]}", f"mechanism={MECHANISMS[seed % 7]}",
+        f"mobility={rng.choice(['trips', 'trips', 'scatter'])}", f"log.iid={rng.random() < 0.5}",
+        f"schedule.round_minutes={minutes}", f"schedule.warmup_minutes={rng.choice([0, 900, 9000])}",
+        f"link.up_minutes=[2,{rng.choice([5, 500])}]", f"market.types={rng.integers(1, 11)}",
+        f"market.cost_spread={rng.choice([0, 0.9])}", "log.visible_minutes=600",
+        f"market.budget_per_vehicle={rng.choice([0.3, 5, 25])}",
+    )  # fmt: skip
+    rounds, chosen, contracts = run.rounds.set_index("round"), run.selections, run.contracts
+    times = rounds[["selected_at", "contracted_at", "aggregated_at"]].to_numpy().ravel()
+    assert (np.diff(times) >= 0).all()
+
+    # Each vehicle is in exactly one place from time 0 to the end, and its link alternates.
+    visits, links = run.table("visits"), run.table("links")
+    assert visits["vehicle"].nunique() == links["vehicle"].nunique() == size
+    for _, own in visits.groupby("vehicle"):
+        assert [*own["enter"], times[-1]] == [0, *own["leave"]]
+        assert (own["leave"] > own["enter"]).all()
+    for _, own in links.groupby("vehicle"):
+        assert own["time"].iloc[0] == 0
+        assert own["time"].is_monotonic_increasing
+        assert (own["connected"] != own["connected"].shift()).all()
+
+    for column in ("zeta_history", "zeta_collected"):
+        assert chosen[column].between(0, 1).all()
+    assert (chosen["zeta_sold"] <= chosen["zeta_collected"] + 1e-9).all()
+    types = run.settings["market"]["types"]
+    contracts["spent"] = contracts["share"] * contracts["payment"]
+    spent = contracts.groupby(["round", "type"], as_index=False)["spent"].sum()
+    assert (spent["spent"] <= rounds["budget"].max() * spent["type"] / types + 1e-6).all()
+
+    # What the provider paid is what the vehicles that delivered received.
+    deals = chosen.merge(contracts[contracts["type"] == types], on=["round", "vehicle"])
+    delivered = deals["outcome"] == "delivered"
+    assert deals["paid"].tolist() == pytest.approx((deals["spent"] * delivered).tolist())
+
+    def by_round(values):
+        return (
+            values.groupby(deals["round"]).sum().reindex(rounds.index, fill_value=0).astype(float)
+        )
+
+    value = types * 12 * np.sqrt(by_round(deals["zeta_sold"] * delivered))
+    received, cost = by_round(deals["paid"]), by_round(deals["zeta_sold"] * deals["unit_cost"])
+    worth = rounds["accuracy"] * np.exp(-0.01 * (rounds.index - 1))
+    for column, expected in {
+        "paid": received,
+        "vsp_profit": value - received,
+        "vehicle_profit": received - cost,
+        "welfare": value - cost,
+        "net_vsp_profit": worth * value - received,
+        "net_welfare": worth * value - cost,
+    }.items():
+        assert rounds[column].tolist() == pytest.approx(expected.tolist())
+
+
+@pytest.mark.parametrize("selector", SELECTORS)
+def test_every_selector_runs_with_every_mechanism_and_aggregator(simulate, selector):
+    tiny = ["districts.region=[Kent]", "accidents.count=600", "fleet.size=6", "rounds=2"]
+    tiny += ["output.events=false", "mobility=scatter", "market.types=3"]
+    for mechanism in MECHANISMS:
+        for aggregator in AGGREGATORS:
+            run = simulate(
+                *tiny, f"selector={selector}", f"mechanism={mechanism}", f"aggregator={aggregator}"
+            )
+            assert run.rounds["aggregated"].sum() > 0, (mechanism, aggregator)
+            assert run.rounds["skill"].notna().all()
+
+
+def test_a_settled_loss_stops_the_run_on_request(simulate):
+    given = ["rounds=9", "convergence.tolerance=1", "convergence.patience=3"]
+    assert len(simulate(*given).rounds) == 9
+    stopped = simulate(*given, "convergence.stop=true")
+    assert len(stopped.rounds) == 3
+    assert stopped.table("visits")["leave"].max() == stopped.rounds["aggregated_at"].max()
+
+
+def test_a_tight_link_costs_updates_and_bytes(simulate):
+    totals = simulate("+scenario=tight_link", "learner.steps=20", "rounds=12").summary["totals"]
+    assert 0 < totals["missed"] < totals["selected"]
+    assert 0 < totals["bytes_wasted"] < totals["bytes_sent"]
+    assert totals["training_seconds_wasted"] > 0
