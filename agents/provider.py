@@ -97,7 +97,8 @@ class Provider:
                 return
 
     def _select(self, number: int, now: int) -> Selection:
-        world, probed = self.world, []
+        world = self.world
+        probed: list[int] = []
 
         def loss(vehicle: int) -> float:
             if vehicle not in table.index:

@@ -41,7 +41,7 @@ class Sightings:
 
 
 def time_of_week(records: pd.DataFrame) -> Ints:
-    return records["weekday"].to_numpy(np.int64) * DAY + records["second"].to_numpy(np.int64)
+    return np.asarray(records["weekday"].astype(np.int64) * DAY + records["second"], np.int64)
 
 
 def severity_bias(severity: Ints, vehicles: int, alpha: float, rng: np.random.Generator) -> Floats:
@@ -50,7 +50,8 @@ def severity_bias(severity: Ints, vehicles: int, alpha: float, rng: np.random.Ge
     occurs = shares > 0
     chance = np.zeros((vehicles, 3))
     chance[:, occurs] = rng.dirichlet(alpha * shares[occurs], vehicles) / shares[occurs]
-    return chance / chance.max(axis=1, keepdims=True)
+    chance /= chance.max(axis=1, keepdims=True)
+    return chance
 
 
 class Sensor:

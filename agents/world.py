@@ -63,7 +63,7 @@ class World:
         spread = stream(seed, "speeds").lognormal(0, fleet.speed_spread, len(plans))
         self.records_per_second = fleet.records_per_second * spread
 
-        held = _held(plans, time_of_week(records))
+        held = _held(plans, time_of_week(records).astype(np.float64))
         self.logs = Logs(
             vehicles=len(plans),
             districts=districts,
@@ -161,11 +161,11 @@ def _surroundings(
     )
 
 
-def _held(plans: Sequence[Itinerary], when: NDArray[np.int64]) -> Sightings:
+def _held(plans: Sequence[Itinerary], when: NDArray[np.float64]) -> Sightings:
     """Records held from the start count as seen at their own time in the first week."""
     return Sightings.join(
         *(
-            Sightings(np.full(len(rows), n, np.int32), when[rows] * 1.0, rows.astype(np.int32))
+            Sightings(np.full(len(rows), n, np.int32), when[rows], rows.astype(np.int32))
             for n, plan in enumerate(plans)
             if (rows := plan.records) is not None
         )

@@ -1,6 +1,5 @@
 """A network made from district shapes alone. It leaves land only by a listed crossing."""
 
-import hashlib
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -14,6 +13,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from maps.cache import cached
+from maps.fingerprints import hash_of_map
 from maps.locate import project
 from maps.network import Network, stop_counts
 
@@ -29,9 +29,7 @@ Floats = NDArray[np.float64]
 
 def land_network(districts: gpd.GeoDataFrame) -> Network:
     """Join stops, gates on shared borders and the ends of crossings by lines over land."""
-    shapes = b"".join(shapely.to_wkb(districts.geometry.to_numpy()))
-    key = [hashlib.sha256(shapes).hexdigest(), str(districts.crs)]
-    arrays, _ = cached("network", key, lambda: (asdict(_build(districts)), {}))
+    arrays, _ = cached("network", [hash_of_map(districts)], lambda: (asdict(_build(districts)), {}))
     return Network(**arrays)
 
 
@@ -141,7 +139,8 @@ class _Builder:
             ends = np.asarray(shapely.points(pair))
             found = self.tree.query_nearest(ends, max_distance=LANDING_REACH, all_matches=False)
             if found.shape[1] == 2:
-                self.join(*found[1].tolist(), ends, FERRY_SLOWNESS if kind == "ferry" else 1.0)
+                a, b = found[1].tolist()
+                self.join(a, b, ends, FERRY_SLOWNESS if kind == "ferry" else 1.0)
 
     def add_stops(self, counts: NDArray[np.int64]) -> list[int]:
         """Stops go on a district's largest piece and on its others that can be reached from it."""
@@ -179,7 +178,7 @@ def _build(districts: gpd.GeoDataFrame) -> Network:
     builder = _Builder(pieces)
     builder.add_gates()
     builder.add_crossings(districts)
-    stops = builder.add_stops(stop_counts(districts.area.to_numpy()))
+    stops = builder.add_stops(stop_counts(districts))
     for piece in pieces:
         if len(piece.nodes) > 1:
             builder.connect(piece)

@@ -4,6 +4,7 @@ from array import array
 from dataclasses import dataclass
 from functools import cached_property
 
+import geopandas as gpd
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
@@ -64,7 +65,8 @@ class Routes:
     """The shortest routes from one node, kept compact because a large fleet holds thousands."""
 
     def __init__(self, network: Network, origin: int) -> None:
-        distance, previous = dijkstra(network.graph, indices=origin, return_predecessors=True)
+        found = dijkstra(network.graph, indices=[origin], return_predecessors=True)
+        distance, previous = found[0][0], found[1][0]
         self._distance = array("f", distance.astype(np.float32).tobytes())
         self._previous = array("i", previous.astype(np.int32).tobytes())
         self._network = network
@@ -90,7 +92,7 @@ class Routes:
         return stretches
 
 
-def stop_counts(areas: NDArray[np.float64]) -> NDArray[np.int64]:
+def stop_counts(districts: gpd.GeoDataFrame) -> NDArray[np.int64]:
     """How many stops each district gets: more if it is large, or if the map has few districts."""
-    by_size = np.clip(np.rint(np.sqrt(areas) / 3500), 3, 16)
-    return np.asarray(np.maximum(by_size, min(40, 300 // len(areas))), dtype=np.int64)
+    by_size = np.clip(np.rint(np.sqrt(districts.area) / 3500), 3, 16)
+    return np.asarray(np.maximum(by_size, min(40, 300 // len(districts))), dtype=np.int64)

@@ -43,8 +43,8 @@ def road_network(roads: gpd.GeoDataFrame, districts: gpd.GeoDataFrame) -> Networ
 
     # Stops avoid the fragments that any real road file has.
     reach = np.bincount(network.component)[network.component]
-    stops = []
-    for row, count in enumerate(stop_counts(districts.area.to_numpy())):
+    stops: list[int] = []
+    for row, count in enumerate(stop_counts(districts)):
         own = np.flatnonzero(district == row)
         own = own[reach[own] == reach[own].max(initial=0)]
         spread = (np.arange(count) + 0.5) / count * len(own)

@@ -32,7 +32,8 @@ class Progress:
     def __init__(self, folder: Path, federation: Federation, hashes: dict[str, str]) -> None:
         self._path, self._federation, self._hashes = folder / CHECKPOINT, federation, hashes
         self.model_bytes = federation.model_bytes
-        stored = self._restore() if self._path.exists() else {"round": 0, "marks": {}}
+        fresh: dict[str, Any] = {"round": 0, "marks": {}}
+        stored = self._restore() if self._path.exists() else fresh
         self.resumed_after: int = stored["round"]
         self._files = {
             name: GrowingFile(folder / name, tuple(stored["marks"].get(name, (0, 0))))

@@ -32,8 +32,8 @@ def write_routes(folder: Path, world: World, places: Geography) -> None:
     """Each distinct leg of a few vehicles of each kind, point by point."""
     rows = []
     for vehicle, legs in world.routes.items():
-        distinct = dict.fromkeys((state == DRIVING, *path) for _, _, state, path in legs)
-        for leg, (moving, *path) in enumerate(distinct):
+        distinct = dict.fromkeys((state == DRIVING, tuple(path)) for _, _, state, path in legs)
+        for leg, (moving, path) in enumerate(distinct):
             rows += [(vehicle, world.vehicles[vehicle].kind, leg, moving, *xy) for xy in path]
     table = pd.DataFrame(rows, columns=["vehicle", "kind", "leg", "moving", "x", "y"])
     table[["longitude", "latitude"]] = places.degrees(table[["x", "y"]].to_numpy(float))

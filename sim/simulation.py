@@ -123,7 +123,7 @@ def _play(
     """Run the rounds. Returns the last one that selected a vehicle."""
     world, watch = provider.world, provider.watch
     losses: deque[float] = deque(maxlen=until.patience)
-    example = None
+    example: Round | None = None
 
     def on_round(done: Round) -> bool:
         nonlocal example

@@ -34,7 +34,6 @@ def read_table(path: Path) -> pd.DataFrame:
             dtype=dict.fromkeys(TEXT_COLUMNS, str),
             keep_default_na=False,
             na_values=[""],
-            float_precision="round_trip",
         )
     except (OSError, ValueError) as error:
         raise SimError(f"{path} cannot be read ({error}). Restore it, or run again.") from None

@@ -37,7 +37,7 @@ def tally(selector, seen, count):
     return Counter(v for seed in range(300) for v in pick(selector, seen, count, seed))
 
 
-MIXED = {"zeta": [0.9, 0.1, 0.5, 0.7, 0.8, 0.2], "significant": [0, 1, 1, 1, 0, 0] == np.ones(6)}
+MIXED = {"zeta": [0.9, 0.1, 0.5, 0.7, 0.8, 0.2], "significant": np.ones(6) == [0, 1, 1, 1, 0, 0]}
 
 
 def test_lis_takes_the_best_of_the_significant_even_if_that_is_too_few():
