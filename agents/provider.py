@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import Protocol
 
 import numpy as np
@@ -28,7 +29,9 @@ class Learning(Protocol):
 
     @property
     def model_bytes(self) -> int: ...
-    def run_round(self, shards: Sequence[NDArray[np.int32]], t: int) -> LocalLosses: ...
+    def run_round(
+        self, shards: Sequence[NDArray[np.int32]], t: int, owners: Sequence[int]
+    ) -> LocalLosses: ...
     def loss_on(self, shard: NDArray[np.int32]) -> float: ...
     def evaluate(self) -> Metrics: ...
 
@@ -82,7 +85,7 @@ class Provider:
             )
             yield from world.wait_until(deadline)
             arrived = np.array([bool(task and task.arrived is not None) for task in tasks], bool)
-            losses, metrics = self._learn(number, deal, arrived)
+            losses, metrics = self._learn(number, selection.vehicles, deal, arrived)
 
             # 7. Pay, and value the model by its accuracy and freshness.
             worth = self.terms.worth(self._quality(metrics), number - 1)
@@ -177,12 +180,12 @@ class Provider:
         return tasks
 
     def _learn(
-        self, number: int, deal: Deal, arrived: NDArray[np.bool_]
+        self, number: int, vehicles: list[int], deal: Deal, arrived: NDArray[np.bool_]
     ) -> tuple[LocalLosses, Metrics]:
         # Only updates that arrive are computed; the others could change nothing.
         with self.watch("training"):
-            shards = [deal.shards[index] for index in np.flatnonzero(arrived)]
-            losses = self.learning.run_round(shards, number - 1)
+            shards, owners = list(compress(deal.shards, arrived)), list(compress(vehicles, arrived))
+            losses = self.learning.run_round(shards, number - 1, owners)
         with self.watch("evaluation"):
             return losses, self.learning.evaluate()
 

@@ -14,8 +14,8 @@ import torch
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from benchmarks.timing import Row, in_turns
-from learning import BatchedTrainer, FedAvg, Federation, Learner, Records
-from learning.network import Network, assign, flatten
+from learning import BatchedTrainer, Federation, Learner, Records
+from learning.network import Network, assign
 from learning.records import FEATURES, Integers
 from learning.trainers import LocalData, draw_batches
 
@@ -114,7 +114,7 @@ def _our_round(train: Records, shards: Sequence[Integers], learner: Learner) -> 
         ]
         local = BatchedTrainer().train(network, vehicles, learner, learner.rate)
         records = torch.tensor([len(shard) for shard in shards])
-        assign(network, FedAvg().aggregate(flatten(network), local, records / records.sum(), {}))
+        assign(network, records / records.sum() @ local)
 
     return run
 

@@ -6,7 +6,7 @@ Names load on first use, so that reading settings never waits for PyTorch.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from learning.aggregators import Aggregator, FedAdam, FedAvg, FedAvgM
+from learning.aggregators import Aggregator, Evidence, FedAdam, FedAvg, FedAvgM, Updates
 from learning.errors import LearningError
 from learning.metrics import Metrics, baseline
 from learning.records import Records
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Aggregator",
     "BatchedTrainer",
+    "Evidence",
     "FedAdam",
     "FedAvg",
     "FedAvgM",
@@ -33,6 +34,7 @@ __all__ = [
     "Predictor",
     "Records",
     "Trainer",
+    "Updates",
     "baseline",
     "load_model",
     "pooled",

@@ -10,7 +10,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from learning.aggregators import Aggregator, FedAvg
+from learning.aggregators import Aggregator, FedAvg, Updates
 from learning.errors import LearningError
 from learning.losses import record_losses, softmax, targets_of
 from learning.metrics import Judge, Metrics
@@ -22,6 +22,7 @@ from learning.network import (
     build,
     flatten,
     logits_of,
+    matrices,
     seeded,
     trainable,
 )
@@ -83,15 +84,18 @@ class Federation:
         """The size of one download or upload."""
         return self._weights.nbytes
 
-    def run_round(self, shards: Sequence[Integers], t: int) -> LocalLosses:
+    def run_round(
+        self, shards: Sequence[Integers], t: int, owners: Sequence[int] | None = None
+    ) -> LocalLosses:
         """Train one local model on each shard of training rows, and aggregate them.
 
-        The round t counts from 0. Chance depends on it and the seed alone.
+        The round t counts from 0. Chance depends on it and the seed alone. `owners` numbers the
+        shards' vehicles, for aligned class weights. Without it they are 0, 1, 2 and so on.
         """
         if not len(shards):
             return LocalLosses(np.empty(0), np.empty(0))
         rng = self._rng(1, t)
-        vehicles = self._hand_out(shards, rng)
+        vehicles = self._hand_out(shards, range(len(shards)) if owners is None else owners, rng)
         assign(self._module, self._weights)
         with seeded(rng), np.errstate(all="ignore"):
             rate = self._learner.rate_in(t)
@@ -101,8 +105,7 @@ class Federation:
                 self._losses(weights, vehicle.columns, vehicle.labels)
                 for weights, vehicle in zip(local.detach(), vehicles, strict=True)
             ]
-            shares = self._weighting.of_vehicles([vehicle.labels for vehicle in vehicles])
-            self._aggregate(local, torch.from_numpy(shares))
+            self._aggregate(local, vehicles)
         return LocalLosses(
             mean=np.array([each.mean() for each in losses]),
             rms=np.sqrt([np.square(each).mean() for each in losses]),
@@ -162,9 +165,15 @@ class Federation:
         check_positions(rows, len(self._train), "A shard's rows")
         return self._columns.take(rows, axis=0), self._train.labels[rows]
 
-    def _hand_out(self, shards: Sequence[Integers], rng: np.random.Generator) -> list[LocalData]:
+    def _hand_out(
+        self, shards: Sequence[Integers], owners: Sequence[int], rng: np.random.Generator
+    ) -> list[LocalData]:
         taken = [self._take(shard) for shard in shards]
-        self._weighting.hear([labels for _, labels in taken])
+        before = self._weighting.prior()
+        self._weighting.hear([labels for _, labels in taken], owners)
+        if type(self._module) is Network:
+            # The output's bias follows the aligned shares, or this round's districts would have to.
+            self._weights[-len(before) :] += torch.from_numpy(self._weighting.prior() - before)
         return [
             LocalData(
                 inputs=self._inputs,
@@ -176,10 +185,22 @@ class Federation:
             for columns, labels in taken
         ]
 
-    def _aggregate(self, local: Tensor, shares: Tensor) -> None:
+    def _aggregate(self, local: Tensor, vehicles: list[LocalData]) -> None:
         count = sum(parameter.numel() for parameter in trainable(self._module))
-        current = self._weights[:count].clone()
-        weights = self._aggregator.aggregate(current, local[:, :count], shares, self._memory)
+        sizes = self._weighting.of_vehicles([vehicle.labels for vehicle in vehicles])
+        shares = torch.from_numpy(sizes / sizes.sum()).float()
+        support = np.full(count, sizes.sum(), np.float32)
+        if type(self._module) is Network:
+            by_input = sizes @ [vehicle.frequencies() for vehicle in vehicles]
+            matrices(support, self._module.widths)[0][:-1] = by_input[:, None]
+        updates = Updates(
+            current=self._weights[:count].clone(),
+            local=local[:, :count],
+            shares=shares,
+            records=float(sizes.sum()),
+            support=torch.from_numpy(support),
+        )
+        weights = self._aggregator.aggregate(updates, self._memory)
         self._check_shape(self._aggregator, weights, (count,))
         if not all(isinstance(value, Tensor) for value in self._memory.values()):
             name = type(self._aggregator).__name__

@@ -33,6 +33,10 @@ class LocalData:
     weights: Floats
     batches: Integers
 
+    def frequencies(self) -> Floats:
+        """[inputs] the share of the records in which each input is 1."""
+        return np.bincount(self.columns.ravel(), minlength=self.inputs) / len(self.labels)
+
 
 def draw_batches(records: int, learner: Learner, rng: np.random.Generator) -> Integers:
     """[steps, batch] from one shuffled pass over the records after another."""

@@ -42,9 +42,11 @@ class Progress:
         self._replay = deque(json.loads(line) for line in self._files[JOURNAL].kept.splitlines())
         self._answers: list[Any] = []
 
-    def run_round(self, shards: Sequence[NDArray[np.int32]], t: int) -> LocalLosses:
+    def run_round(
+        self, shards: Sequence[NDArray[np.int32]], t: int, owners: Sequence[int]
+    ) -> LocalLosses:
         def train() -> list[list[float]]:
-            losses = self._federation.run_round(shards, t)
+            losses = self._federation.run_round(shards, t, owners)
             return [losses.mean.tolist(), losses.rms.tolist()]
 
         mean, rms = self._answer(["train", *map(len, shards)], train)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
-from annotated_types import Gt, Le
+from annotated_types import Ge, Gt, Le
 from numpy.typing import NDArray
 
 from agents.selectors.base import Outcome, Reports, Selector
@@ -18,9 +18,13 @@ class Coverage(Selector):
 
     A power below 1 makes a record worth less where many were bought before. The chance of
     delivery starts at the vehicle's uptime, which counts as one trial, and follows its deliveries.
+
+    The share `explore` of the places is drawn from the vehicles that have logged something and
+    never delivered. Large logs are a biased sample of the fleet, and these correct it.
     """
 
-    power: Annotated[float, Gt(0), Le(1)] = 0.5
+    power: Annotated[float, Gt(0), Le(1)] = 0.25
+    explore: Annotated[float, Ge(0), Le(1)] = 0.2
 
     def __post_init__(self) -> None:
         self._bought: NDArray[np.float64] | float = 0.0
@@ -35,13 +39,19 @@ class Coverage(Selector):
 
         owner = np.repeat(np.arange(len(vehicles)), np.diff(counts.indptr))
         covered = np.zeros(counts.shape[1]) + self._bought
+        strangers = np.flatnonzero((delivered == 0) & (np.diff(counts.indptr) > 0))
+        drawn = rng.permutation(strangers)[: round(self.explore * count)].tolist()
         rows: list[int] = []
-        for _ in range(min(count, len(vehicles))):
+
+        def best() -> int:
             before = covered[counts.indices]
             gains = (before + counts.data) ** self.power - before**self.power
             value = chance * np.bincount(owner, weights=gains, minlength=len(vehicles))
             value[rows] = -1
-            row = int(rng.choice(np.flatnonzero(value == value.max())))
+            return int(rng.choice(np.flatnonzero(value == value.max())))
+
+        for _ in range(min(count, len(vehicles))):
+            row = drawn.pop() if drawn else best()
             rows.append(row)
             own = slice(counts.indptr[row], counts.indptr[row + 1])
             covered[counts.indices[own]] += chance[row] * counts.data[own]

@@ -1,3 +1,14 @@
 # @package _global_
+# Our selector with the best learner that we found, tuned on 2015's validation records.
+# Add selector=lis to give the paper's selector the same learner.
 defaults:
   - override /selector: coverage
+  - override /aggregator: evidence
+learner:
+  hidden: []
+  optimizer: sgd
+  loss: cross_entropy
+  class_weights: aligned
+  batch_size: 64
+  rate: 0.1
+  rate_decay: 0

@@ -1,8 +1,9 @@
 """How the provider combines local models: one method a file."""
 
-from learning.aggregators.base import Aggregator
+from learning.aggregators.base import Aggregator, Updates
+from learning.aggregators.evidence import Evidence
 from learning.aggregators.fedadam import FedAdam
 from learning.aggregators.fedavg import FedAvg
 from learning.aggregators.fedavgm import FedAvgM
 
-__all__ = ["Aggregator", "FedAdam", "FedAvg", "FedAvgM"]
+__all__ = ["Aggregator", "Evidence", "FedAdam", "FedAvg", "FedAvgM", "Updates"]

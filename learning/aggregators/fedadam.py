@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from annotated_types import Ge, Gt, Lt
 
+from learning.aggregators.base import Updates
+
 if TYPE_CHECKING:
     from torch import Tensor
 
@@ -26,13 +28,11 @@ class FedAdam:
     beta2: Annotated[float, Ge(0), Lt(1)] = 0.99
     tau: Annotated[float, Gt(0)] = 0.001
 
-    def aggregate(
-        self, current: Tensor, local: Tensor, shares: Tensor, memory: dict[str, Tensor]
-    ) -> Tensor:
-        change = shares @ local - current
+    def aggregate(self, updates: Updates, memory: dict[str, Tensor]) -> Tensor:
+        change = updates.change
         mean = self.beta1 * memory.get("mean", 0.0) + (1 - self.beta1) * change
         square = self.beta2 * memory.get("square", self.tau**2) + (1 - self.beta2) * change**2
-        updates = memory.get("updates", current.new_zeros(()))
-        memory.update(mean=mean, square=square, updates=updates + 1)
-        rate = self.rate / (1 + self.rate_decay * updates)
-        return current + rate * mean / (square.sqrt() + self.tau)
+        steps = memory.get("steps", change.new_zeros(()))
+        memory.update(mean=mean, square=square, steps=steps + 1)
+        rate = self.rate / (1 + self.rate_decay * steps)
+        return updates.current + rate * mean / (square.sqrt() + self.tau)

@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from learning.aggregators.base import Updates
+
 if TYPE_CHECKING:
     from torch import Tensor
 
@@ -13,7 +15,5 @@ if TYPE_CHECKING:
 class FedAvg:
     """The mean of the local models, weighted by their records."""
 
-    def aggregate(
-        self, current: Tensor, local: Tensor, shares: Tensor, memory: dict[str, Tensor]
-    ) -> Tensor:
-        return shares @ local
+    def aggregate(self, updates: Updates, memory: dict[str, Tensor]) -> Tensor:
+        return updates.shares @ updates.local

@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from annotated_types import Ge, Gt, Lt
 
+from learning.aggregators.base import Updates
+
 if TYPE_CHECKING:
     from torch import Tensor
 
@@ -18,9 +20,6 @@ class FedAvgM:
     rate: Annotated[float, Gt(0)] = 1.0
     momentum: Annotated[float, Ge(0), Lt(1)] = 0.5
 
-    def aggregate(
-        self, current: Tensor, local: Tensor, shares: Tensor, memory: dict[str, Tensor]
-    ) -> Tensor:
-        change = shares @ local - current
-        memory["velocity"] = self.momentum * memory.get("velocity", 0.0) + change
-        return current + self.rate * memory["velocity"]
+    def aggregate(self, updates: Updates, memory: dict[str, Tensor]) -> Tensor:
+        memory["velocity"] = self.momentum * memory.get("velocity", 0.0) + updates.change
+        return updates.current + self.rate * memory["velocity"]

@@ -35,7 +35,7 @@ PLUGIN_MARKERS = "<>pd8"
 FAMILIES = (
     "lis ls random round_robin information coverage oort power_of_choice proportional_fair",
     "mpoa mpoa_direct posted_price auction stackelberg cost_menu optimum",
-    "fedavg fedavgm fedadam",
+    "fedavg fedavgm fedadam evidence",
     "trips scatter",
     "batched plain",
     "iid_5sv iid_10sv noniid_5sv noniid_10sv",

@@ -110,6 +110,16 @@ def test_coverage_prefers_a_small_new_log_to_a_large_one_bought_before():
     assert pick(selector, reports(counts=LOGS), 1) == [8]
 
 
+def test_coverage_keeps_places_for_vehicles_that_never_delivered():
+    """Vehicle 3 has the best log, but has delivered before."""
+    picked = set()
+    for explore in (0, 1):
+        selector = s.Coverage(explore=explore)
+        selector.observe([outcome(3, counts=[0] * 4)])
+        picked.add((explore, 3 in pick(selector, reports(counts=LOGS), 2)))
+    assert picked == {(0, True), (1, False)}
+
+
 def test_coverage_weighs_the_chance_of_delivery():
     assert pick(s.Coverage(), reports(counts=LOGS, uptime=[0.5, 1, 1, 1, 1, 1]), 1) == [5]
     selector = s.Coverage()

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import torch
 
-from learning import FedAdam, FedAvg, FedAvgM
+from learning import Evidence, FedAdam, FedAvg, FedAvgM, Federation, Learner, Updates
 
 
 def follow(aggregator, changes):
@@ -10,7 +10,9 @@ def follow(aggregator, changes):
     current, memory = torch.zeros(changes.shape[1]), {}
     for change in changes:
         local = torch.stack([current + change + 3, current + change - 1])
-        current = aggregator.aggregate(current, local, torch.tensor([0.25, 0.75]), memory)
+        shares, support = torch.tensor([0.25, 0.75]), torch.full_like(current, 4)
+        updates = Updates(current=current, local=local, shares=shares, records=4, support=support)
+        current = aggregator.aggregate(updates, memory)
     return current.numpy()
 
 
@@ -45,3 +47,32 @@ def test_fedadam_follows_its_closed_form_under_a_steady_change():
     aggregator = FedAdam(rate=0.2, rate_decay=0.5, beta1=0.6, beta2=0.9, tau=0.1)
     found = follow(aggregator, torch.tensor(change).float().repeat(6, 1))
     np.testing.assert_allclose(found, expected, atol=1e-5)
+
+
+def test_evidence_is_a_running_mean_over_the_records_that_bear_on_a_weight():
+    """With a step of 1 on squared error, each weight ends at Σx / (prior + n) of its own x."""
+    rng = np.random.default_rng(0)
+    group, x = rng.choice(3, (6, 50), p=[0.9, 0.09, 0.01]), rng.normal(5, 1, (6, 50))
+    current, memory = torch.zeros(3), {}
+    for groups, values in zip(group, x, strict=True):
+        change = np.bincount(groups, values - current.numpy()[groups], 3) / 50
+        updates = Updates(
+            current=current,
+            local=(current + torch.tensor(change).float())[None],
+            shares=torch.ones(1),
+            records=50,
+            support=torch.tensor(np.bincount(groups, minlength=3)),
+        )
+        current = Evidence(prior=2).aggregate(updates, memory)
+    expected = np.bincount(group.ravel(), x.ravel(), 3) / (2 + np.bincount(group.ravel()))
+    np.testing.assert_allclose(current, expected, rtol=1e-5)
+
+
+def test_a_first_layer_weight_is_supported_by_the_records_of_its_category(split, shards):
+    federation = Federation(*split, learner=Learner(hidden=[2]), aggregator=Evidence(), seed=0)
+    federation.run_round(shards, 0)
+    sold = split[0].take(np.concatenate(shards))
+    by_input = np.repeat(np.bincount(sold.columns().ravel(), minlength=sum(sold.sizes)), 2)
+    first, rest = np.split(federation.state()["memory.support"], [len(by_input)])
+    np.testing.assert_allclose(first, by_input, rtol=1e-5)
+    assert set(rest) == {len(sold)}

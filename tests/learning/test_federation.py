@@ -9,7 +9,7 @@ import torch
 from torch import nn
 
 import learning
-from learning import FedAdam, FedAvg, FedAvgM, Federation, Learner, LearningError, pooled
+from learning import Evidence, FedAdam, FedAvg, FedAvgM, Federation, Learner, LearningError, pooled
 
 
 def noisy_model(inputs, classes):
@@ -24,8 +24,8 @@ class Answer:
     def __init__(self, answer):
         self.answer = answer
 
-    def aggregate(self, current, local, shares, memory):
-        return self.answer(current, local, shares, memory)
+    def aggregate(self, updates, memory):
+        return self.answer(updates, memory)
 
 
 def same(a, b):
@@ -101,7 +101,9 @@ def test_chance_depends_on_the_seed_and_the_round_alone(split, shards):
     assert not same(after(0, 3), after(1, 3))
 
 
-@pytest.mark.parametrize("aggregator", [FedAvg(), FedAvgM(), FedAdam(rate_decay=1)], ids=repr)
+@pytest.mark.parametrize(
+    "aggregator", [FedAvg(), FedAvgM(), FedAdam(rate_decay=1), Evidence()], ids=repr
+)
 @pytest.mark.parametrize("model", [None, noisy_model])
 @pytest.mark.parametrize("class_weights", [None, "aligned"])
 def test_a_restored_federation_goes_on_bit_for_bit(split, shards, aggregator, model, class_weights):
@@ -180,8 +182,8 @@ def test_a_model_that_cannot_train_on_a_batch_says_so(split):
 @pytest.mark.parametrize(
     ("answer", "message"),
     [
-        (lambda current, local, shares, memory: local, "Answer must return a tensor of shape"),
-        (lambda current, local, shares, memory: memory.update(n=1) or current, "only tensors"),
+        (lambda updates, memory: updates.local, "Answer must return a tensor of shape"),
+        (lambda updates, memory: memory.update(n=1) or updates.current, "only tensors"),
     ],
 )
 def test_a_faulty_aggregator_is_named(split, shards, answer, message):

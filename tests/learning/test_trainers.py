@@ -10,9 +10,10 @@ from learning.trainers import draw_batches
 class Keep:
     """An aggregator that shows the local models."""
 
-    def aggregate(self, current, local, shares, memory):
-        self.start, self.local, self.shares = current.numpy(), local.numpy(), shares.numpy()
-        return shares @ local
+    def aggregate(self, updates, memory):
+        self.start, self.local = updates.current.numpy(), updates.local.numpy()
+        self.shares = updates.shares.numpy()
+        return updates.shares @ updates.local
 
 
 def train(split, shards, trainer=None, model=None, **settings):

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 
-from learning import FedAdam, Federation, Learner, pooled
+from learning import Evidence, Federation, Learner, pooled
 from learning.weighting import Weighting
+
+SHARES = np.array([0.1, 0.2, 0.7])
 
 
 def labels_of(*counts):
@@ -20,26 +22,40 @@ def test_balanced_severities_weigh_the_same():
     assert totals(weighting, labels_of(0, 10, 50)) == pytest.approx([0, 30, 30])
 
 
-def test_aligned_vehicles_show_the_mean_of_the_reports():
-    """A large and a small vehicle report in different rounds, and count alike."""
+def heard(shares, rng):
+    """A weighting that has heard a vehicle of 2,000 records for each row of `shares`."""
     weighting = Weighting(Learner(class_weights="aligned"))
-    large, small = labels_of(100, 100, 800), labels_of(1, 5, 4)
-    assert totals(weighting, small) == pytest.approx([1, 5, 4])
-    weighting.hear([large])
-    weighting.hear([small])
-    assert totals(weighting, large) == pytest.approx([100, 300, 600])
-    assert totals(weighting, small) == pytest.approx([1, 3, 6])
-
-    weights = [weighting.of_records(labels) for labels in (large, small)]
-    kish = np.array([w.sum() ** 2 / (w**2).sum() for w in weights])
-    assert weighting.of_vehicles([large, small]) == pytest.approx(kish / kish.sum())
+    shards = [labels_of(*rng.multinomial(2000, own)) for own in shares]
+    weighting.hear(shards, range(len(shards)))
+    return weighting, shards
 
 
-def test_a_vehicle_that_never_logs_a_common_severity_hardly_counts():
+def test_unbiased_vehicles_keep_their_records_as_they_are():
+    weighting, shards = heard([SHARES] * 50, np.random.default_rng(0))
+    assert weighting.of_records(shards[0]) == pytest.approx(1)
+    assert weighting.of_vehicles(shards) == pytest.approx(2000)
+    assert np.exp(weighting.prior()) == pytest.approx(SHARES, abs=0.005)
+
+
+def test_biased_vehicles_are_drawn_to_the_mean():
+    """Dirichlet(απ) has the correlation 1 / (1 + α), so 0.015 (1 + α) of a bias remains."""
+    rng = np.random.default_rng(0)
+    weighting, _ = heard(rng.dirichlet(9 * SHARES, 2000), rng)
+    own = labels_of(300, 500, 200)
+    expected = SHARES + 0.15 * (np.array([0.3, 0.5, 0.2]) - SHARES)
+    assert totals(weighting, own) / 1000 == pytest.approx(expected, abs=0.01)
+
+    weights = weighting.of_records(own)
+    assert weighting.of_vehicles([own]) == pytest.approx(weights.sum() ** 2 / (weights**2).sum())
+    assert weighting.of_vehicles([labels_of(0, 0, 1000)]) < 20
+
+
+def test_a_vehicle_counts_once_however_often_it_reports():
     weighting = Weighting(Learner(class_weights="aligned"))
-    shards = [labels_of(0, 0, 1000), labels_of(0, 400, 600)]
-    weighting.hear(shards)
-    assert weighting.of_vehicles(shards)[0] < 0.02
+    weighting.hear([labels_of(0, 3000, 7000)], [7])
+    for _ in range(9):
+        weighting.hear([labels_of(0, 1000, 9000)], [2])
+    assert np.exp(weighting.prior())[1:] == pytest.approx([0.2, 0.8], abs=0.001)
 
 
 def test_aligning_learns_from_biased_vehicles_where_plain_weights_fail(split_2015):
@@ -52,25 +68,21 @@ def test_aligning_learns_from_biased_vehicles_where_plain_weights_fail(split_201
         logs.append(
             np.flatnonzero(route & (rng.random(len(train)) < (bias / bias.max())[train.labels]))
         )
-    rounds = [
-        [rng.choice(logs[v], len(logs[v]) // 15) for v in rng.choice(20, 10, replace=False)]
-        for _ in range(30)
-    ]
+    owners = [rng.choice(20, 10, replace=False) for _ in range(30)]
+    rounds = [[rng.choice(logs[v], len(logs[v]) // 15) for v in chosen] for chosen in owners]
 
     def skill(class_weights):
         learner = Learner(
             hidden=[],
             loss="cross_entropy",
             optimizer="sgd",
-            steps=40,
-            rate=0.2,
+            rate=0.1,
             rate_decay=0,
             class_weights=class_weights,
         )
-        aggregator = FedAdam(rate=0.1, rate_decay=0.2, beta1=0.5, beta2=0.9)
-        federation = Federation(train, test, learner=learner, aggregator=aggregator, seed=0)
+        federation = Federation(train, test, learner=learner, aggregator=Evidence(), seed=0)
         for t, shards in enumerate(rounds):
-            federation.run_round(shards, t)
+            federation.run_round(shards, t, owners[t])
         return federation.evaluate().skill
 
     assert skill("aligned") > 0.3 * pooled(train, test, seed=0).skill > skill(None)

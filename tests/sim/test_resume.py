@@ -7,11 +7,7 @@ import pytest
 import sim
 from sim.checkpoint import Progress
 from sim.folders import finish
-
-SELECTORS = [
-    "lis", "ls", "random", "round_robin", "information", "proportional_fair", "power_of_choice",
-    "oort", "coverage",
-]  # fmt: skip
+from tests.choices import AGGREGATORS, SELECTORS
 
 # Dies without any clean-up in the middle of the n-th write to a table or to the checkpoint.
 KILLED = """
@@ -55,7 +51,7 @@ def interrupted(small, tmp_path, monkeypatch):
     return stop
 
 
-@pytest.mark.parametrize("aggregator", ["fedavg", "fedavgm", "fedadam"])
+@pytest.mark.parametrize("aggregator", AGGREGATORS)
 @pytest.mark.parametrize("selector", SELECTORS)
 def test_a_resumed_run_has_the_same_bytes(simulate, interrupted, csv_bytes, selector, aggregator):
     given = [f"selector={selector}", f"aggregator={aggregator}", "rounds=5", "fleet.size=12"]

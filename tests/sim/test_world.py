@@ -4,15 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tests.choices import AGGREGATORS, MECHANISMS, SELECTORS
+
 DAY, WEEK = 86400, 7 * 86400
-SELECTORS = [
-    "lis", "ls", "random", "round_robin", "information", "proportional_fair", "power_of_choice",
-    "oort", "coverage",
-]  # fmt: skip
-MECHANISMS = [
-    "mpoa", "mpoa_direct", "posted_price", "stackelberg", "cost_menu", "auction", "optimum"
-]  # fmt: skip
-AGGREGATORS = ["fedavg", "fedavgm", "fedadam"]
 
 
 def zeta_at(observations, time, quota):
