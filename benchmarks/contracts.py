@@ -1,11 +1,13 @@
 """The contract solvers against a plain SLSQP twin, and against the number of vehicles."""
 
+import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
 from scipy.optimize import minimize
 
+import sim
 from benchmarks.timing import Row, in_turns
 from economics import Market, Mechanism, Menu, Mpoa, MpoaDirect, Terms
 from economics.market import Array
@@ -67,9 +69,18 @@ class PlainMpoa:
         return bargain(market, rng, Mpoa().tolerance, plain_response)
 
 
-def measure(markets: Mapping[str, Sequence[Market]]) -> list[Row]:
-    """Time the solvers. `markets` holds each selector's markets from a real run."""
+def measure() -> list[Row]:
+    markets = {name: _markets_of(name) for name in ("lis", "ls", "random", "round_robin")}
     return [*_against_twin(markets), _against_size(0.0), _against_size(0.5)]
+
+
+def _markets_of(selector: str) -> list[Market]:
+    """The markets of the first rounds of a run."""
+    with tempfile.TemporaryDirectory() as folder:
+        given = ["+scenario=noniid_10sv", "rounds=15", "output.report=false"]
+        selections = sim.run(*given, f"selector={selector}", folder=folder).selections
+    rounds = selections.groupby("round")["zeta_collected"]
+    return [Market(zeta.tolist(), budget=250) for _, zeta in rounds]
 
 
 def _against_twin(markets: Mapping[str, Sequence[Market]]) -> list[Row]:

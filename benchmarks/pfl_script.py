@@ -123,7 +123,7 @@ class PflFederation:
                 local_num_epochs=None,
                 local_num_steps=self.steps,
                 local_batch_size=self.batch_size,
-                local_learning_rate=0.01 / (1 + t / 2),
+                local_learning_rate=0.01 / (1 + t),
             ),
             send_metrics_to_platform=False,
         )
@@ -140,7 +140,7 @@ def main(path: str) -> None:
         data = dict(file)
     sizes = data["sizes"].tolist()
     federation = PflFederation(
-        data["train_features"], data["train_labels"], sizes, steps=20, batch_size=32
+        data["train_features"], data["train_labels"], sizes, steps=20, batch_size=64
     )
     test = Dataset(encode(data["test_features"], data["test_labels"], sizes))
     shards = np.split(data["shard_records"], np.cumsum(data["shard_size"])[:-1])

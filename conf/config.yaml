@@ -92,9 +92,9 @@ market:                    # money is per unit of ζ
 
 learner:
   steps: 20
-  batch_size: 32
+  batch_size: 64
   rate: 0.01               # the step size is rate / (1 + rate_decay × t)
-  rate_decay: 0.5
+  rate_decay: 1
   optimizer: adam          # adam | sgd
   loss: squared            # squared | cross_entropy
   class_weights: null      # balanced, or [fatal,serious,slight]

@@ -33,9 +33,9 @@ class Learner:
     """
 
     steps: Annotated[int, Ge(1)] = 20
-    batch_size: Annotated[int, Ge(1)] = 32
+    batch_size: Annotated[int, Ge(1)] = 64
     rate: Annotated[float, Gt(0)] = 0.01
-    rate_decay: Annotated[float, Ge(0)] = 0.5
+    rate_decay: Annotated[float, Ge(0)] = 1.0
     optimizer: Optimizer = "adam"
     loss: Loss = "squared"
     class_weights: Rule | ClassWeights | None = None

@@ -1,10 +1,10 @@
 """Every shipped option of a group, so that a new one is tested with all the others."""
 
-from importlib.resources import files
+from pathlib import Path
+
+import conf
 
 SELECTORS, MECHANISMS, AGGREGATORS = (
-    sorted(
-        {file.name.removesuffix(".yaml") for file in (files("conf") / group).iterdir()} - {"custom"}
-    )
+    sorted({path.stem for path in Path(conf.__path__[0], group).glob("*.yaml")} - {"custom"})
     for group in ("selector", "mechanism", "aggregator")
 )

@@ -9,6 +9,5 @@ learner:
   optimizer: sgd
   loss: cross_entropy
   class_weights: aligned
-  batch_size: 64
   rate: 0.1
   rate_decay: 0

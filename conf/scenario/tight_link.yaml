@@ -9,5 +9,5 @@ link:
   down_minutes: [5, 1]
   megabits: [0.05, 2]
 fleet:
-  records_per_second: 40
+  records_per_second: 80
   speed_spread: 0.8
