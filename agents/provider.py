@@ -78,11 +78,6 @@ class Provider:
 
             # 6. They download, train and upload. Average what has arrived by the deadline.
             tasks = self._assign(selection.vehicles, deal, deadline)
-            yield world.env.all_of(
-                world.env.process(world.vehicles[vehicle].work(task))
-                for vehicle, task in zip(selection.vehicles, tasks, strict=True)
-                if task
-            )
             yield from world.wait_until(deadline)
             arrived = np.array([bool(task and task.arrived is not None) for task in tasks], bool)
             losses, metrics = self._learn(number, selection.vehicles, deal, arrived)
@@ -176,7 +171,10 @@ class Provider:
         for vehicle, shard in zip(vehicles, deal.shards, strict=True):
             work = self.learner.steps * min(self.learner.batch_size, len(shard))
             seconds = float(work / self.world.records_per_second[vehicle])
-            tasks.append(Task(self.learning.model_bytes, seconds, deadline) if work else None)
+            task = Task(self.learning.model_bytes, seconds, deadline) if work else None
+            if task:
+                self.world.vehicles[vehicle].take(task)
+            tasks.append(task)
         return tasks
 
     def _learn(

@@ -17,14 +17,13 @@ Steps = Generator[simpy.Event, Any, None]
 
 @dataclass(frozen=True, eq=False)
 class Surroundings:
-    """What all vehicles share. The lists go by district; the arrays take flat rows of events."""
+    """What vehicles share. The lists go by district; the arrays take flat rows of events."""
 
     env: simpy.Environment
     end: float
     bytes_per_second: list[float]
     mean_up: list[float]
     mean_down: list[float]
-    random: Callable[[], float] | None  # None where links never fail by chance
     visits: "array[float]" = field(default_factory=lambda: array("d"))
     links: "array[float]" = field(default_factory=lambda: array("d"))
 
@@ -43,24 +42,33 @@ class Task:
 
 
 class Vehicle:
-    """Follows its itinerary, and is connected while it has a signal and is not absent."""
+    """Follows its itinerary, and is connected while it has a signal and is not absent.
+
+    The signal comes and goes by its own `random` numbers. Without them it never fails.
+    """
 
     __slots__ = (
         "_absent", "_around", "_link_since", "_link_up", "_signal", "_transfer", "_uptime",
         "connected", "district", "kind", "number", "path",
     )  # fmt: skip
 
-    def __init__(self, number: int, itinerary: Itinerary, around: Surroundings) -> None:
+    def __init__(
+        self,
+        number: int,
+        itinerary: Itinerary,
+        around: Surroundings,
+        random: Callable[[], float] | None = None,
+    ) -> None:
         self.number, self.kind, self._around = number, itinerary.kind, around
         first = next(itinerary.legs)
         self.district, _, state, self.path = first
         self._absent = state == ABSENT
         self._signal = True
         around.env.process(self._drive(chain([first], itinerary.legs)))
-        if around.random:
+        if random:
             up, down = around.mean_up[self.district], around.mean_down[self.district]
-            self._signal = around.random() < up / (up + down)
-            around.env.process(self._fade(around.random))
+            self._signal = random() < up / (up + down)
+            around.env.process(self._fade(random))
         self.connected = self._signal and not self._absent
         around.links.extend((number, 0.0, self.connected))
         self._link_since = self._uptime = 0.0
@@ -116,8 +124,11 @@ class Vehicle:
             self._transfer.interrupt()
             self._transfer = None
 
-    def work(self, task: Task) -> Steps:
-        """The process that carries out `task`, or as much of it as the deadline allows."""
+    def take(self, task: Task) -> simpy.Process:
+        """Start on `task`, and do as much of it as the deadline allows."""
+        return self._around.env.process(self._work(task))
+
+    def _work(self, task: Task) -> Steps:
         env = self._around.env
         if not (yield from self._send(task)):
             return

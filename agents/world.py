@@ -1,6 +1,5 @@
 """The fleet in simulated time. It depends on the seed and its own settings, never on a method."""
 
-import random
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -11,15 +10,19 @@ import simpy
 from numpy.typing import NDArray
 
 from agents.errors import AgentError
+from agents.garbage import rarely_collected
 from agents.logs import Logs
 from agents.mobility import Itinerary, Leg, Mobility, Terrain
 from agents.qoi import Quota
-from agents.seeds import stream
+from agents.seeds import own_random, stream
 from agents.settings import DAY, MINUTE, FleetSettings, LinkSettings, LogSettings, QoiSettings
 from agents.sightings import ENTER, LEAVE, Sensor, Sightings, time_of_week
 from agents.vehicle import Steps, Surroundings, Vehicle
 
 ROUTES_PER_KIND, LEGS_PER_ROUTE = 4, 600
+# Vehicles never affect each other, so each cohort has a SimPy environment of its own and runs
+# on to the provider's next step. One that fits the processor's cache is several times faster.
+COHORT = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +37,7 @@ class Events:
 class World:
     """Vehicles, their links and their logs. `on_events` receives every event, in batches."""
 
+    @rarely_collected()
     def __init__(
         self,
         terrain: Terrain,
@@ -50,15 +54,19 @@ class World:
         self.terrain, self._on_events = terrain, on_events
         districts, records = len(terrain.districts), terrain.records
         self.quota = Quota.fit(qoi, districts=districts, training_records=len(records))
-        self._around = _surroundings(self.env, terrain, link, stream(seed, "links"))
+        self._around = _surroundings(self.env, terrain, link)
         self.bytes_per_second = np.array(self._around.bytes_per_second)
 
         plans = mobility.plan(terrain, fleet.size, stream(seed, "mobility"))
         if not plans:
             raise AgentError("mobility: it planned no vehicle. Return one itinerary for each.")
         self.routes: dict[int, list[Leg]] = {}
+        self.cohorts = [simpy.Environment() for _ in range(0, len(plans), COHORT)]
+        arounds = [replace(self._around, env=env) for env in self.cohorts]
+        signals = stream(seed, "links")
         self.vehicles = [
-            Vehicle(number, plan, self._around) for number, plan in enumerate(self._sample(plans))
+            Vehicle(n, plan, arounds[n // COHORT], own_random(signals) if link.outages else None)
+            for n, plan in enumerate(self._sample(plans))
         ]
         spread = stream(seed, "speeds").lognormal(0, fleet.speed_spread, len(plans))
         self.records_per_second = fleet.records_per_second * spread
@@ -76,15 +84,17 @@ class World:
         self._ahead = Sightings.join()
         if on_events:
             on_events(Events(self._unfinished, np.empty((0, 3)), held))
-        self.env.process(self._keep_up())
 
     def wait_until(self, time: float) -> Steps:
         """Resume at `time`, after all else that was due at that instant, with logs up to date."""
-        while self.env.now < time:
-            yield self.env.timeout(time - self.env.now)
-        yield self.env.timeout(0)
-        self._catch_up()
+        while True:
+            # In strides, or a large fleet's warm-up would pile up in memory.
+            yield self.env.timeout(min(time - self.env.now, DAY))
+            self._catch_up()
+            if self.env.now >= time:
+                return
 
+    @rarely_collected()
     def run(self, steps: Steps) -> None:
         """Let time pass until the process `steps` ends, then end the visits under way."""
         failures: list[Exception] = []
@@ -101,16 +111,18 @@ class World:
             raise failures[0]
         self._catch_up(closing=True)
 
-    def _keep_up(self) -> Steps:
-        # Without this a large fleet's warm-up would pile up in memory.
-        while True:
-            yield self.env.timeout(DAY / 4 if len(self.vehicles) > 2000 else DAY)
-            self._catch_up()
-
     def _catch_up(self, *, closing: bool = False) -> None:
-        """Turn new visits into sightings. Those still in the future wait for their time."""
+        """Drive on to now, and turn new visits into sightings. Future ones wait for their time."""
         now, around = self.env.now, self._around
-        visits, links = np.array(around.visits).reshape(-1, 5), np.array(around.links)
+        for cohort in self.cohorts:
+            if cohort.now < now:
+                cohort.run(now)
+            while cohort.peek() <= now:
+                cohort.step()
+        visits, links = (
+            np.array(around.visits).reshape(-1, 5),
+            np.array(around.links).reshape(-1, 3),
+        )
         del around.visits[:], around.links[:]
         seen = Sightings.join(self._ahead, self._sensor.see(visits, now))
         past = seen.time < now
@@ -122,7 +134,7 @@ class World:
             self._unfinished = visits[~done]
             visits[:, LEAVE] = np.minimum(visits[:, LEAVE], now)
             done &= visits[:, LEAVE] > visits[:, ENTER]
-            self._on_events(Events(visits[done], links.reshape(-1, 3), seen))
+            self._on_events(Events(visits[done], links[links[:, 1].argsort(kind="stable")], seen))
 
     def _sample(self, plans: Sequence[Itinerary]) -> Iterator[Itinerary]:
         """Keep the first legs of a few vehicles of each kind in `routes`, for the maps."""
@@ -141,9 +153,7 @@ class World:
             yield plan
 
 
-def _surroundings(
-    env: simpy.Environment, terrain: Terrain, link: LinkSettings, rng: np.random.Generator
-) -> Surroundings:
+def _surroundings(env: simpy.Environment, terrain: Terrain, link: LinkSettings) -> Surroundings:
     """Cover follows a district's rank by traffic per square kilometre."""
     density = terrain.districts["distance"] / terrain.districts.area
     busy = (density.rank().to_numpy() - 1) / (len(density) - 1) if len(density) > 1 else [0.5]
@@ -157,7 +167,6 @@ def _surroundings(
         bytes_per_second=between(link.megabits, 1e6 / 8),
         mean_up=between(link.up_minutes, MINUTE),
         mean_down=between(link.down_minutes, MINUTE),
-        random=random.Random(int(rng.integers(2**63))).random if link.outages else None,
     )
 
 

@@ -37,7 +37,7 @@ def _bare(processes: int, events: int) -> float:
 def measure() -> list[Row]:
     """Our time includes building the fleet and its logs. Only SimPy's events are counted."""
     rows = []
-    for size, rounds in ((100, 50), (1000, 50)):
+    for size, rounds in ((100, 50), (1000, 50), (10_000, 7)):
         settings = request_of([f"rounds={rounds}"]).jobs[0].settings
         inputs = inputs_of(settings)
         terrain = terrain_of(settings, inputs, split(inputs, settings.evaluation))
@@ -46,7 +46,7 @@ def measure() -> list[Row]:
             began = time.perf_counter()
             world = World(terrain, Trips(), seed=0, fleet=FleetSettings(size=size))
             world.run(world.wait_until(terrain.end))
-            events = _events_so_far(world.env)
+            events = sum(map(_events_so_far, world.cohorts))
             ours.append(events / (time.perf_counter() - began))
             bare.append(_bare(2 * size, events))
         rate, limit = statistics.median(ours), statistics.median(bare)

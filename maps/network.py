@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 Point = tuple[float, float]
-Stretch = tuple[int, float, list[Point]]
+Stretch = tuple[int, float, tuple[Point, ...]]
 """The part of a route inside one district: the district, metres, and the points passed."""
 
 
@@ -84,11 +84,11 @@ class Routes:
         while (step := previous[node]) >= 0:
             if districts[step] != district:
                 border = (distance[node] + distance[step]) / 2
-                stretches.append((district, entered - border, path))
+                stretches.append((district, entered - border, tuple(path)))
                 district, entered, path = districts[step], border, []
             path.append(points[step])
             node = step
-        stretches.append((district, entered, path))
+        stretches.append((district, entered, tuple(path)))
         return stretches
 
 

@@ -1,3 +1,4 @@
+import gc
 import io
 import os
 import sys
@@ -8,8 +9,11 @@ if __name__ == "__main__":
         os.environ.setdefault(variable, "1")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a terminal may lack ζ
+    gc.set_threshold(200_000)  # the imports make many objects, and no garbage
     try:
         from sim.cli import main
     except KeyboardInterrupt:
         sys.exit(130)
-    sys.exit(main(sys.argv[1:]))
+    status = main(sys.argv[1:])
+    gc.freeze()  # or Python spends a second tidying what it is about to drop
+    sys.exit(status)

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from agents.garbage import rarely_collected
 from sim.errors import SimError, explain
 from sim.files import ERROR, PLAN, SETTINGS, SUMMARY, write_text
 from sim.job import Job
@@ -51,6 +52,7 @@ def start(job: Job, folder: Path, *, show_progress: bool = False) -> Run:
         raise
 
 
+@rarely_collected()
 def finish(folder: Path, *, show_progress: bool = False) -> Run:
     """Do whatever the folder's job still lacks. A failure is noted in the folder, and raised."""
     with _alone(folder), _noting_failure(folder):

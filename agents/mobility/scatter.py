@@ -1,12 +1,13 @@
 """The paper's own set-up: vehicles hold fixed data and are scattered anew each round."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import count
 
 import numpy as np
 
 from agents.mobility.base import PARKED, Itinerary, Leg, Terrain, apportion
+from agents.seeds import own_random
 from agents.settings import Positive
 
 KINDS = ("high", "medium", "low")
@@ -27,9 +28,9 @@ class Scatter:
         inside = terrain.districts.representative_point()
         points = list(zip(inside.x, inside.y, strict=True))
 
-        def legs() -> Iterator[Leg]:
+        def legs(random: Callable[[], float]) -> Iterator[Leg]:
             for until in count(terrain.first_round, terrain.schedule.round):
-                district = int(rng.integers(len(points)))
+                district = int(random() * len(points))
                 yield district, until, PARKED, (points[district],)
 
         vehicles = apportion(self.fleet_shares, size)
@@ -42,5 +43,8 @@ class Scatter:
             if not terrain.iid:
                 rows = rows[np.argsort(severity[rows], kind="stable")]
             if members:
-                fleet += [Itinerary(kind, legs(), held) for held in np.array_split(rows, members)]
+                fleet += [
+                    Itinerary(kind, legs(own_random(rng)), held)
+                    for held in np.array_split(rows, members)
+                ]
         return [fleet[index] for index in rng.permutation(size)]

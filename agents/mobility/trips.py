@@ -1,9 +1,8 @@
 """Generated trips: from home to a destination and back, at the hours when Britain drives."""
 
-import random
 from array import array
 from bisect import bisect
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import cycle
@@ -16,6 +15,7 @@ from numpy.typing import NDArray
 
 from agents.errors import AgentError
 from agents.mobility.base import DRIVING, PARKED, Itinerary, Leg, Terrain, apportion
+from agents.seeds import own_random
 from agents.settings import HOUR, WEEK, Count, Positive
 from maps.land import land_network
 from maps.network import Network, Routes, Stretch
@@ -66,14 +66,14 @@ class Trips:
         weights = network.stop_weights(terrain.districts["distance"].to_numpy(float))
         if not weights.any():
             raise AgentError("roads.path: no two places are connected. Give lines that meet.")
-        planner = _Planner(network, weights, random.Random(int(rng.integers(2**63))))
+        planner = _Planner(network, weights)
         counts = apportion([kind.share for kind in self.kinds.values()], size)
         # Shuffled, or round robin would take the kinds one after the other.
         names = rng.permutation(np.repeat(list(self.kinds), counts)).tolist()
         homes = rng.choice(len(weights), size, p=weights / weights.sum()).tolist()
         fixed = 0 if terrain.iid else self.fixed_routes
         return [
-            Itinerary(name, planner.legs(home, self.kinds[name], fixed))
+            Itinerary(name, planner.legs(home, self.kinds[name], fixed, own_random(rng)))
             for name, home in zip(names, homes, strict=True)
         ]
 
@@ -114,8 +114,8 @@ def _gravity(weights: NDArray[np.float64], lengths: NDArray[np.float64]) -> NDAr
 class _Planner:
     """Makes legs on demand. Vehicles with one home and kind share their tables and routes."""
 
-    def __init__(self, network: Network, weights: NDArray[np.float64], rng: random.Random) -> None:
-        self.network, self.weights, self.random = network, weights, rng.random
+    def __init__(self, network: Network, weights: NDArray[np.float64]) -> None:
+        self.network, self.weights = network, weights
         self.routes = lru_cache(None)(lambda home: Routes(network, int(network.stops[home])))
         self.driving = lru_cache(None)(_on_the_road)
         self.habits = lru_cache(None)(self._habits)
@@ -140,9 +140,11 @@ class _Planner:
             _departures(self.driving(kind.hours), trip_hours),
         )
 
-    def legs(self, home: int, kind: Kind, fixed_routes: int) -> Iterator[Leg]:
+    def legs(
+        self, home: int, kind: Kind, fixed_routes: int, random: Callable[[], float]
+    ) -> Iterator[Leg]:
         destinations, chances, departures = self.habits(home, kind)
-        random, route, pace = self.random, self.route, 3.6 / kind.kmh
+        route, pace = self.route, 3.6 / kind.kmh
         fixed = cycle([destinations[bisect(chances, random())] for _ in range(fixed_routes)])
         weekly = departures[-1]
         now = 0.0

@@ -1,8 +1,5 @@
 """report.html and figures/, for a run or a sweep. Matplotlib loads only when one is drawn."""
 
-import gc
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 from sim.results import Run, Sweep
@@ -10,19 +7,6 @@ from sim.results import Run, Sweep
 __all__ = ["report_map", "report_run", "report_sweep"]
 
 
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """With PyTorch loaded, its passes take a fifth of the time of a run's drawing."""
-    running = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if running:
-            gc.enable()
-
-
-@_collector_paused()
 def report_run(run: Run) -> Path:
     """Draw a run's figures and page from its folder alone, and return the page's path."""
     from sim.report import run as drawing

@@ -56,6 +56,18 @@ def test_two_methods_with_one_seed_meet_the_same_world(simulate):
 
 
 @pytest.mark.parametrize("mobility", ["trips", "scatter"])
+def test_cohorts_give_what_one_environment_gives(simulate, csv_bytes, monkeypatch, mobility):
+    given = [f"mobility={mobility}", "+scenario=tight_link", "log.iid=false", "selector=random"]
+    whole = simulate(*given)
+    monkeypatch.setattr("agents.world.COHORT", 3)
+    parted = simulate(*given)
+    assert csv_bytes(parted.folder) == csv_bytes(whole.folder)
+    for name in ("visits", "links", "observations"):
+        one, other = (sorted(run.table(name).to_numpy().tolist()) for run in (whole, parted))
+        assert one == other
+
+
+@pytest.mark.parametrize("mobility", ["trips", "scatter"])
 def test_no_test_record_reaches_a_vehicle(simulate, mobility):
     run = simulate(f"mobility={mobility}", "log.visible_minutes=10080")
     seen, held_out = set(run.table("observations")["record"]), run.table("test_records")["record"]
