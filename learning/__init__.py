@@ -11,7 +11,7 @@ from learning.errors import LearningError
 from learning.metrics import Metrics, baseline
 from learning.records import Records
 from learning.settings import Learner
-from learning.trainers import BatchedTrainer, PlainTrainer, Trainer
+from learning.trainers import BatchedTrainer, LocalData, PlainTrainer, Trainer
 
 if TYPE_CHECKING:
     from learning.federation import Federation, LocalLosses
@@ -28,6 +28,7 @@ __all__ = [
     "Federation",
     "Learner",
     "LearningError",
+    "LocalData",
     "LocalLosses",
     "Metrics",
     "PlainTrainer",

@@ -16,9 +16,9 @@ from maps.districts import load_districts
 from maps.errors import InputError
 from maps.synthetic import CHAIN, MODEL_FILE
 
-# Effects are shrunk as by a normal prior with a standard deviation of about 0.3. Unshrunk, the
-# noise in small districts would become signal, and the synthetic records easier than real ones.
-_PENALTY = 10.0
+# Unshrunk, the noise in small districts would become signal. Shrunk as far as suits prediction,
+# the effects would make the synthetic records harder than real ones. This lies between.
+_PENALTY = 2.0
 
 
 def fit(records: pd.DataFrame, districts: gpd.GeoDataFrame) -> dict[str, Any]:

@@ -1,7 +1,8 @@
 """Stored runs and sweeps, as DataFrames."""
 
 import json
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,6 +12,7 @@ import pandas as pd
 
 from sim.errors import SimError
 from sim.files import ERROR, PLAN, SETTINGS, SUMMARY, read_json
+from sim.settings import settings_from
 from sim.tables import read_table
 
 if TYPE_CHECKING:
@@ -136,11 +138,11 @@ def locate_jobs(folder: Path) -> list[tuple[dict[str, Any], Path | None]]:
             job = read_json(place / SETTINGS)
         except SimError:
             job = {"settings": str(place), "overrides": []}  # opening it says what is wrong
-        found.setdefault(json.dumps(job["settings"], sort_keys=True), []).append((job, place))
+        found.setdefault(_identity(job), []).append((job, place))
     planned = read_json(folder / PLAN)["jobs"] if (folder / PLAN).exists() else []
     jobs = []
     for job in planned:
-        matches = found.get(json.dumps(job["settings"], sort_keys=True))
+        matches = found.get(_identity(job))
         jobs.append(matches.pop(0) if matches else (job, None))
     return jobs + [match for matches in found.values() for match in matches]
 
@@ -151,6 +153,14 @@ def read_districts(folder: Path) -> gpd.GeoDataFrame:
         return gpd.GeoDataFrame.from_features(json.loads(path.read_bytes()), crs=4326)
     except (OSError, ValueError) as error:
         raise SimError(f"{path} cannot be read ({error}). Restore it, or run again.") from None
+
+
+def _identity(job: dict[str, Any]) -> str:
+    """With defaults filled in, so that a plan still matches after a release has added a setting."""
+    settings = job["settings"]
+    with suppress(SimError, ValueError, TypeError):
+        settings = asdict(settings_from(settings))
+    return json.dumps(settings, sort_keys=True)
 
 
 def _run_folders(folder: Path) -> list[Path]:

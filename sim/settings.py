@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field, is_dataclass, replace
 from difflib import get_close_matches
+from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
@@ -98,9 +99,7 @@ def settings_from(values: Mapping[str, Any]) -> Settings:
 def validated(kind: type[T], values: Mapping[str, Any], section: str = "") -> T:
     """Build the dataclass `kind`, or refuse each bad value by its name."""
     try:
-        # The list is only there to lend our strictness to a plain dataclass.
-        adapter = TypeAdapter(list[kind], config=STRICT)  # type: ignore[valid-type]
-        built: T = adapter.validate_python([values])[0]
+        built: T = _adapter(kind).validate_python([values])[0]  # type: ignore[arg-type]
     except ValidationError as error:
         names = [name for name, _ in flat(values)]
         problems: dict[str, str] = {}
@@ -130,6 +129,12 @@ def unknown_setting(name: str, known: list[str], section: str = "") -> str:
     close = get_close_matches(name, [other for other in known if other != name], n=1)
     cure = f"Did you mean {section}{close[0]}?" if close else "--help lists the settings."
     return f"{section}{name}: there is no such setting. {cure}"
+
+
+@cache
+def _adapter(kind: type) -> TypeAdapter[Any]:
+    # The list is only there to lend our strictness to a plain dataclass.
+    return TypeAdapter(list[kind], config=STRICT)  # type: ignore[valid-type]
 
 
 def _name(problem: ErrorDetails, values: Any) -> str:

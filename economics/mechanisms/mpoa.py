@@ -18,7 +18,7 @@ Response = Callable[[Market, Array, Array, int, float], tuple[Array, Array] | No
 
 @dataclass(frozen=True, kw_only=True)
 class Mpoa:
-    """Algorithm 1 of Saputra et al. (arXiv 2101.00191), with the repairs in docs/contracts.md.
+    """Algorithm 1 of Saputra et al. (arXiv 2101.00191), with the repairs in docs/model.md.
 
     Attributes:
         tolerance: γ, the gain in expected profit that a vehicle needs to change its offer.

@@ -1,5 +1,12 @@
+import getpass
 import os
 import shutil
+import socket
+import subprocess
+import tempfile
+import time
+from contextlib import ExitStack
+from pathlib import Path
 
 import pytest
 
@@ -7,7 +14,7 @@ BROWSERS = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stab
 
 
 def _missing(reason):
-    """CI must open the reports. Elsewhere a browser is optional."""
+    """CI must have the browser and Slurm. Elsewhere they are optional."""
     (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
 
 
@@ -65,3 +72,67 @@ def open_page(_browser):
     yield opened
     context.close()
     assert faults == []
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+@pytest.fixture
+def slurm():
+    """The environment of a one-node Slurm on loopback, which ends with the test."""
+    path = f"{os.environ['PATH']}:/usr/sbin"
+    if not all(shutil.which(name, path=path) for name in ("munged", "slurmctld", "slurmd")):
+        _missing("Slurm is not installed (Debian: slurmctld slurmd slurm-client munge)")
+    if os.geteuid() != 0:
+        pytest.skip("slurmd needs root")
+    with ExitStack() as stack:
+        # Not under tmp_path: a socket's path must be short.
+        home = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        host = socket.gethostname().partition(".")[0]
+        settings = {
+            "ClusterName": "test",
+            "SlurmctldHost": f"{host}(127.0.0.1)",
+            "SlurmUser": getpass.getuser(),
+            "SlurmctldPort": free_port(),
+            "SlurmdPort": free_port(),
+            "AuthInfo": f"socket={home}/munge.sock",
+            "CommunicationParameters": "NoCtldInAddrAny,NoInAddrAny",
+            "ProctrackType": "proctrack/linuxproc",
+            "TaskPlugin": "task/none",
+            "SelectType": "select/cons_tres",
+            "SelectTypeParameters": "CR_CPU",
+            "SlurmdParameters": "config_overrides",
+            "StateSaveLocation": home,
+            "SlurmdSpoolDir": home / "spool",
+            "SlurmctldPidFile": home / "controller.pid",
+            "SlurmdPidFile": home / "node.pid",
+            "NodeName": f"{host} NodeAddr=127.0.0.1 CPUs=2 RealMemory=8000",
+            "PartitionName": f"main Nodes={host} Default=YES State=UP",
+        }
+        (home / "slurm.conf").write_text("".join(f"{k}={v}\n" for k, v in settings.items()))
+        (home / "key").write_bytes(os.urandom(128))
+        (home / "key").chmod(0o400)
+        env = {**os.environ, "PATH": path, "SLURM_CONF": str(home / "slurm.conf")}
+
+        def start(ready, *daemon):
+            log = stack.enter_context((home / f"{daemon[0]}.log").open("w"))
+            process = stack.enter_context(subprocess.Popen(daemon, env=env, stdout=log, stderr=log))
+            stack.callback(process.terminate)
+            for _ in range(200):
+                if ready():
+                    return
+                time.sleep(0.2)
+            pytest.fail(Path(log.name).read_text())
+
+        def idle():
+            return b"idle" in subprocess.run(["sinfo"], env=env, capture_output=True).stdout
+
+        files = {"key-file": "key", "socket": "munge.sock", "pid-file": "pid", "seed-file": "seed"}
+        munge = [f"--{option}={home / name}" for option, name in files.items()]
+        start((home / "munge.sock").exists, "munged", "--foreground", "--force", *munge)
+        start((home / "controller.pid").exists, "slurmctld", "-D")
+        start(idle, "slurmd", "-D")
+        yield {"PATH": path, "SLURM_CONF": env["SLURM_CONF"]}
