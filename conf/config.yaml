@@ -97,7 +97,7 @@ learner:
   rate_decay: 1
   optimizer: adam          # adam | sgd
   loss: squared            # squared | cross_entropy
-  class_weights: null      # balanced, or [fatal,serious,slight]
+  class_weights: null      # balanced | aligned | [fatal,serious,slight]
   proximal: 0              # μ of FedProx
   weight_decay: 0
   hidden: [128, 64]        # [] is a logistic regression

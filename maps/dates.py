@@ -84,21 +84,19 @@ def read_times(column: pd.Series) -> Floats:
 
     Give the whole column: it takes the other cells to tell what 0.15 or 17 means.
     """
-    return cells.per_value(column, _times)
+    rows = column.value_counts()
+    return cells.per_value(column, lambda values: _times(values, rows.reindex(values)))
 
 
 def _dates(values: pd.Series) -> Floats:
     words = pc.utf8_lower(cells.arrow(cells.text(values)))
     words = pc.replace_substring_regex(words, r"^(\d{8})t?(\d\d)(\d\d)(\d\d)", r"\1 \2:\3:\4")
     date, time = _split(words)
-    days = cells.per_value(
-        pd.Series(pd.array(date, dtype="str")),
-        lambda dates: np.array([_readings(date) for date in dates.fillna("")]).T,
-    )
+    days = cells.per_value(pd.Series(pd.array(date, dtype="str")), _days)
     second, offset = _clock(time)
-    # Excel's serial days, from 1954 to 2064, hold the time as their fraction.
+    # Excel's serial days, from 1976 to 2064, hold the time as their fraction.
     serial = cells.numbers(date, ".")
-    serial[(serial < 20_000) | (serial > 60_000)] = np.nan
+    serial[(serial < 28_000) | (serial > 60_000)] = np.nan
     whole, part = np.divmod(np.round(serial * DAY), DAY)
     days = np.where(np.isnan(serial), days, whole + _EXCEL_EPOCH)
     if (part > 0).any():
@@ -111,12 +109,21 @@ def _split(words: pa.Array) -> tuple[pa.Array, pa.Array]:
     return pc.coalesce(pc.struct_field(parts, "date"), words), pc.struct_field(parts, "time")
 
 
+def _days(dates: pd.Series) -> Floats:
+    """In 15-01-27 the year comes first, if the first figure hardly varies and the last does."""
+    dates = dates.fillna("")
+    short = dates.str.extract(r"^(\d\d)[-/.]\d\d[-/.](\d\d)$").dropna().astype(int)
+    if short[0].nunique() < 20 < short[1].nunique() and short[1].between(1, 31).all():
+        dates = dates.where(~dates.index.isin(short.index), "20" + dates)
+    return np.array([_readings(date) for date in dates]).T
+
+
 def _readings(date: str) -> tuple[float, float]:
     """The day if the day comes first, and the day if the month does."""
     figures = re.findall("[0-9]+", date)
     named = [word[:3] for word in re.findall("[a-z]+", date) if word[:3] in _MONTHS]
-    if len(figures) == 1 and len(figures[0]) == 8:
-        run = figures[0]
+    if len(figures) == 1 and len(figures[0]) in (7, 8):
+        run = figures[0].zfill(8)  # A spreadsheet drops the zero of 04012005.
         year_first = _day(run[:4], run[4:6], run[6:])
         if not np.isnan(year_first):
             return year_first, year_first
@@ -162,21 +169,34 @@ def _clock(times: pa.Array) -> tuple[Floats, Floats]:
     return total, np.where(zoned, ahead + 3600 * says("zone", "bst"), np.nan)
 
 
-def _times(values: pd.Series) -> Floats:
+def _times(values: pd.Series, counts: pd.Series) -> Floats:
     words = pc.utf8_lower(cells.arrow(cells.text(values)))
     number = cells.numbers(words, ".")
-    bare = number[number >= 0]
-    if ((bare > 0) & (bare < 1)).any() and (bare <= 1).all():
-        figured = np.round(number * DAY)  # Excel's fraction of a day
-    elif (bare % 1 > 0).any():
-        on_the_clock = np.allclose(bare * 100, np.round(bare * 100)) and (bare % 1 < 0.595).all()
-        figured = _from_digits(np.round(number * 100)) if on_the_clock else np.round(number * 3600)
-    elif (bare <= 24).all() and not pc.match_substring_regex(words, r"^\d{3,}$").true_count:
-        figured = number * 3600
-    elif len(bare) and np.median(bare) > 2400:
-        figured = _from_digits(number // 100) + number % 100
+    rows = np.where(number >= 0, counts, 0)
+
+    def most(fit: NDArray[np.bool_]) -> bool:
+        """A few odd cells must not change how the others are read."""
+        return bool(rows[fit].sum() >= 0.95 * rows.sum())
+
+    whole = np.where(number % 1 == 0, number, np.nan)
+    padded = pc.match_substring_regex(words, r"^\d{3,}$").fill_null(False)
+    if not most(number == whole):
+        hundredths = np.round(number * 100)
+        if most(number <= 1):
+            figured = np.round(number * DAY)  # Excel's fraction of a day
+        elif most(np.isclose(number * 100, hundredths) & (hundredths % 100 < 60)):
+            figured = _from_digits(hundredths)
+        else:
+            figured = np.round(number * 3600)
+    elif most((number <= 24) & ~padded.to_numpy(zero_copy_only=False)):
+        figured = whole * 3600
     else:
-        figured = _from_digits(number)
+        # As on a clock, or else counted in minutes or seconds since midnight.
+        long = rows[number > 2400].sum() > rows.sum() / 2
+        figured = _from_digits(whole // 100) + whole % 100 if long else _from_digits(whole)
+        counted = whole * (1 if long else 60)
+        if rows.sum() >= 10 and not most(figured <= DAY) and most(counted <= DAY):
+            figured = counted
     figured[(figured < 0) | (figured > DAY)] = np.nan
     spelled, _ = _clock(pc.coalesce(_split(words)[1], words))
     # 24:00 is the end of the day that the row names.

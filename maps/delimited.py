@@ -10,6 +10,7 @@ from typing import IO
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 
 from maps import limits
@@ -125,6 +126,20 @@ def joined(blocks: Iterator[list[pa.Array]]) -> Iterator[list[pa.Array]]:
 def columns_of(name: str, block: bytes, delimiter: str, width: int) -> list[pa.Array]:
     """The cells of a block, column by column."""
     quotes = _quotes_in(block, len(block))
+    columns = _parsed(name, block, delimiter, width, quotes)
+    if quotes and len(columns[0]) < max(block.count(b"\n"), block.count(b"\r")):
+        for column in columns:
+            # Two stray quotes make one cell of all the rows between them.
+            long = column.filter(pc.match_substring_regex(column, "[\r\n]"))
+            if rows := [c for c in long.to_pylist() if c.count(delimiter) >= max(width - 1, 4)]:
+                raise InputError(
+                    f"{name} has an unclosed quote before {rows[0][:60]!r}, which swallows the "
+                    "rows after it. Mend that row."
+                )
+    return columns
+
+
+def _parsed(name: str, block: bytes, delimiter: str, width: int, quotes: int) -> list[pa.Array]:
     odd_quotes = quotes % 2 == 1
     if not odd_quotes:
         names = [str(position) for position in range(width)]

@@ -27,17 +27,24 @@ Ground = frozenset[str]
 _FILLER = re.compile(r"\b(the|city of|county of|(london|royal) borough of)\b|\bcity$")
 
 
-def match_districts(districts: gpd.GeoDataFrame, labels: Sequence[str]) -> NDArray[np.int32]:
+def match_districts(
+    districts: gpd.GeoDataFrame, labels: Sequence[str], *, stats19: bool = False
+) -> NDArray[np.int32]:
     """The row of the one district that each label means, or -1.
 
     A label is a code or name of this map, an ONS code, a STATS19 district number, or an older
     or newer name. One that is unknown, or spans several districts of this map, gives -1.
+    With `stats19`, the labels' numbers are known not to be a British map's own ids.
     """
     codes = {str(code).casefold(): row for row, code in enumerate(districts["code"])}
     named = defaultdict(list)
     for row, name in enumerate(districts["name"]):
         named[name_key(name)].append(row)
     grounds = grounds_of(districts)
+
+    if stats19 and districts.crs == NATIONAL_GRID:
+        codes = {code: row for code, row in codes.items() if not code.isdigit()}
+        named = defaultdict(list, {key: rows for key, rows in named.items() if not key.isdigit()})
 
     def match(label: str) -> int:
         own = codes.get(label.casefold(), -1)

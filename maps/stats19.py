@@ -39,6 +39,7 @@ HEADERS = {
 }
 KNOWN = frozenset(" ".join(HEADERS.values()).split())
 
+_SEVERITIES = HEADERS["severity"].split()[:3]
 _NUMBERS = ("easting", "northing", "longitude", "latitude")
 # Columns that show a table to have a row for each casualty or vehicle.
 _UNITS = {
@@ -97,6 +98,12 @@ def read_rows(table: Table, districts: gpd.GeoDataFrame) -> tuple[pd.DataFrame, 
     rows: dict[str, NDArray[Any]] = {}
     for scale in ("severity", *CONDITIONS):
         rows[scale] = _positions(table.name, scale, labels.get(scale), count, notes)
+    fatal, serious, slight = np.bincount(rows["severity"] + 1, minlength=4)[1:]
+    if fatal > 2 * serious > 4 * slight > 0 and count >= 100:
+        raise InputError(
+            f"{table.name} has {fatal:,} fatal accidents and only {slight:,} slight ones, so its "
+            "scale seems reversed. Write 1 or Fatal, 2 or Serious, and 3 or Slight."
+        )
     for scale, names in CONDITIONS.items():
         rows[scale][rows[scale] < 0] = names.index("unknown")
         if (rows[scale] == names.index("unknown")).all():
@@ -108,13 +115,13 @@ def read_rows(table: Table, districts: gpd.GeoDataFrame) -> tuple[pd.DataFrame, 
     if differ := np.count_nonzero((stated != dated) & (stated >= 0) & (dated >= 0)):
         notes.append(
             f"the weekday column disagrees with the date in {differ:,} of {count:,} rows. "
-            "The weekday column is used (as a number, 1 is Sunday)."
+            "The weekday column is used. As a number, 1 is Sunday: if yours is Monday, remove it."
         )
     rows["weekday"] = np.where(stated >= 0, stated, dated)
     rows["second"] = np.nan_to_num(seconds, nan=-1).astype(np.int32)
     rows["year"] = _years(table, days, labels.get("year"))
 
-    named = [labels[field] for field in ("district_code", "district") if field in labels]
+    named = {fields[key]: labels[key] for key in ("district_code", "district") if key in labels}
     rows["district"], how = place(districts, coordinates, named, count)
 
     # Fields count by their meaning, so that a row repeats itself across spellings and layouts.
@@ -137,7 +144,10 @@ def _gather(
     others = set(table.columns) - {fields[field] for field in by_meaning & fields.keys()}
     parts: dict[str, list[Any]] = defaultdict(list)
     prints = [np.zeros(0, np.uint64)]
+    renamed = [name for name in _SEVERITIES if name in table.columns]
     for batch in table.batches():
+        if len(renamed) > 1:  # Years of different layouts, stacked in one table.
+            batch[renamed[0]] = pc.coalesce(*(cells.trimmed(batch[name]) for name in renamed))
         for field, header in fields.items():
             if field in _NUMBERS:
                 parts[field].append(cells.numbers(batch[header], table.decimal))
@@ -175,7 +185,8 @@ def _positions(
     if unread := np.count_nonzero(positions == -2):
         examples = ", ".join(repr(word[:30]) for word in sorted(set(strange))[:3])
         # A 0 or a 4 among the severities means that 1 to 3 are not STATS19's either.
-        if scale == "severity" and {"0", "4"} & {*strange} and unread >= max(10, count / 200):
+        tolerated = 0.005 if {"0", "4"} & {*strange} else 0.05
+        if scale == "severity" and unread >= max(10, tolerated * count):
             raise InputError(
                 f"{name} has severities such as {examples} in {unread:,} rows, so it is on another "
                 "scale. Write them as 1 or Fatal, 2 or Serious, and 3 or Slight."
@@ -212,7 +223,9 @@ def _moments(
             continue
         dates = read_dates(labels[field])
         day, second = dates.settle(name, weekday), dates.second
-        timed = (second > 0).any()  # Dates alone are often written with a time of midnight.
+        # Dates alone are often written with a time of midnight, or all with noon.
+        told = second[~np.isnan(second)]
+        timed = (told > 0).any() and (len(told) < 10 or np.ptp(told) > 0)
         utc = day * DAY + second - dates.offset
         if british and (zoned := ~np.isnan(utc)).any():
             instants = pd.to_datetime(utc[zoned].astype(int), unit="s", utc=True)

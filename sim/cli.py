@@ -9,7 +9,7 @@ from pathlib import Path
 
 from sim.closing import resume_argument, run_closing, sweep_closing
 from sim.compose import Request, quoted, request_of
-from sim.dataset import inputs_of
+from sim.dataset import inputs_of, require_shared_inputs
 from sim.errors import SimError, explain
 from sim.files import PLAN, SETTINGS, SUMMARY
 from sim.folders import claim, finish, start
@@ -49,6 +49,8 @@ class _Command:
             raise SimError("results: this goes with task=report. To name a folder: hydra.run.dir.")
         if request.task != "run":
             return self._inspect(request)
+        if request.sweep:
+            require_shared_inputs([job.settings for job in request.jobs])
         self.folder = folder = self._claim(request)
         if request.sweep:
             print(f"{len(request.jobs)} jobs in {folder}", file=sys.stderr)

@@ -37,13 +37,14 @@ def run_closing(run: Run) -> str:
 
 
 def sweep_closing(sweep: Sweep) -> str:
-    from sim.comparison.findings import in_brief  # only a sweep needs the statistics
+    from sim.comparison.findings import in_brief, input_notes  # only a sweep needs the statistics
 
     synthetic = any(run.summary["inputs"]["accidents"]["synthetic"] for run in sweep.runs)
     lines = [
         f"{len(sweep.runs)} of {len(sweep.runs) + len(sweep.failures)} jobs finished"
         + (", on SYNTHETIC accidents." if synthetic else "."),
         *in_brief(sweep.study),
+        *(f"Note: {note}" for note in input_notes(sweep.study)),
         *(f"FAILED {f.name} [{' '.join(f.overrides)}]: {f.error}" for f in sweep.failures),
     ]
     if sweep.failures:

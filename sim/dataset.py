@@ -1,6 +1,8 @@
 """The records that a run learns from and is judged on."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +12,7 @@ from learning import Records
 from maps import Inputs, load_inputs
 from maps.categories import CONDITIONS, WEEKDAYS
 from sim.errors import SimError
-from sim.settings import Evaluation, Settings
+from sim.settings import SOURCES, Evaluation, Settings
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,13 +26,17 @@ class Split:
 
 
 def inputs_of(settings: Settings) -> Inputs:
-    return load_inputs(
-        districts=settings.districts,
-        accidents=settings.accidents,
-        traffic=settings.traffic,
-        roads=settings.roads,
-        trace=settings.trace,
-    )
+    return load_inputs(**_sources(settings))
+
+
+def require_shared_inputs(jobs: Sequence[Settings]) -> None:
+    """Read the inputs now if all jobs share them, since a bad one would fail every job."""
+    if all(_sources(job) == _sources(jobs[0]) for job in jobs):
+        inputs_of(jobs[0])
+
+
+def _sources(settings: Settings) -> dict[str, Any]:
+    return {name: getattr(settings, name) for name in SOURCES}
 
 
 def split(inputs: Inputs, evaluation: Evaluation) -> Split:

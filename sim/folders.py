@@ -15,17 +15,25 @@ from sim.files import ERROR, PLAN, SETTINGS, SUMMARY, write_text
 from sim.job import Job
 from sim.results import Run
 
-OURS = (SETTINGS, PLAN, SUMMARY, "rounds.csv", "districts.geojson", "report.html")
+RESULTS = (SETTINGS, PLAN, SUMMARY, "rounds.csv")
+WRITTEN = (
+    "areas.csv contracts.csv positions.csv purchases.csv qoi.csv routes.csv selections.csv "
+    "severity.csv test_records.csv vehicles.csv links.parquet observations.parquet visits.parquet "
+    "districts.geojson model.safetensors checkpoint.safetensors journal.jsonl error.txt "
+    "report.html figures runs.csv means.csv differences.csv runs.tex means.tex differences.tex"
+)
 
 
 def claim(folder: Path, *, named: bool) -> Path:
     """Make the folder for new results. One that the user did not name gets a number if need be."""
     if named:
-        if any((folder / name).exists() for name in OURS):
+        if any((folder / name).exists() for name in RESULTS):
             raise SimError(
                 f"{folder} already holds results. Choose another folder, or finish that run "
                 f"with resume={folder}."
             )
+        if taken := [name for name in WRITTEN.split() if (folder / name).exists()]:
+            raise SimError(f"{folder / taken[0]} would be written over. Choose another folder.")
         folder.mkdir(parents=True, exist_ok=True)
         return folder
     for suffix in count(2):

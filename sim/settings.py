@@ -23,6 +23,7 @@ Component = dict[str, Any]
 """A `_target_` and its options."""
 
 GROUPS = ("selector", "mechanism", "mobility", "trainer", "aggregator", "model")
+SOURCES = ("accidents", "traffic", "districts", "roads", "trace")
 LISTS = (("accidents", "years"), ("traffic", "years"), ("districts", "region"))
 STRICT = ConfigDict(
     extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True, arbitrary_types_allowed=True
@@ -89,7 +90,7 @@ def settings_from(values: Mapping[str, Any]) -> Settings:
             values[section] = {**part, key: [part[key]]}
     settings = validated(Settings, values)
     sources = {}
-    for name in ("accidents", "traffic", "districts", "roads", "trace"):
+    for name in SOURCES:
         source = getattr(settings, name)
         paths = {key: _absolute(getattr(source, key, None)) for key in ("path", "network")}
         sources[name] = replace(source, **{key: path for key, path in paths.items() if path})
@@ -103,7 +104,8 @@ def validated(kind: type[T], values: Mapping[str, Any], section: str = "") -> T:
     except ValidationError as error:
         names = [name for name, _ in flat(values)]
         problems: dict[str, str] = {}
-        for problem in error.errors():
+        # Of a union's branches, the one that got furthest into the value says most.
+        for problem in sorted(error.errors(), key=lambda problem: -len(problem["loc"])):
             name = _name(problem, values)
             problems.setdefault(name, _describe(problem, section, name, names))
         raise SimError("\n".join(problems.values())) from None

@@ -11,6 +11,7 @@ from sim.comparison.measures import MEASURES, Measure
 from sim.comparison.study import Result, Study
 
 HEADLINES = ("skill", "rounds_to_converge", "net_welfare", "welfare_share", "pick_evenness")
+TOTALS = ("net_welfare",)
 BRIEF_ROWS = 16
 
 
@@ -94,6 +95,12 @@ def in_brief(study: Study) -> list[str]:
     return lines
 
 
+def input_notes(study: Study) -> list[str]:
+    """What the readers had to say of the inputs, once each."""
+    runs = (run for runs in study.runs for run in runs.values())
+    return list(dict.fromkeys(note for run in runs for note in run.summary["inputs"]["notes"]))
+
+
 def cautions(study: Study) -> list[str]:
     """What a reader must know before quoting a figure."""
     rows = [row for rows in study.measured for row in rows.values()]
@@ -125,7 +132,7 @@ def cautions(study: Study) -> list[str]:
         notes.append("One seed gives no interval. Add more with 'seed=range(10)'.")
     if len({str(run.summary["versions"]) for run in runs}) > 1:
         notes.append("The runs were made with different versions of the software.")
-    return notes
+    return notes + input_notes(study)
 
 
 def _verdict(study: Study, changed: Sequence[int], group: list[int], measure: Measure) -> Verdict:
@@ -135,9 +142,12 @@ def _verdict(study: Study, changed: Sequence[int], group: list[int], measure: Me
         return Verdict(setting, None, False, f"No ranking: it is undefined in {undefined} runs.")
     if all(mean.capped == mean.n for mean in means.values()):
         return Verdict(setting, None, False, "No run converged.")
-    lengths = {run.settings["rounds"] for c in group for run in study.runs[c].values()}
+    runs = [run for c in group for run in study.runs[c].values()]
+    lengths = {run.settings["rounds"] for run in runs}
     if len(lengths) > 1 and any(mean.capped for mean in means.values()):
         return Verdict(setting, None, False, "No ranking: runs of unequal length never converged.")
+    if measure.name in TOTALS and len({r.summary["rounds"] for r in runs}) > 1:
+        return Verdict(setting, None, False, "No ranking: it is a total of runs of unequal length.")
     best, *rest = sorted(group, key=lambda c: -measure.better * means[c].mean)
     gaps = {c: settled(study, best, c)[measure.name] for c in rest}
     names = {c: study.name(c, changed) for c in group}

@@ -13,7 +13,8 @@ from maps.road_graph import road_network
 def made_up(*shapes):
     """Shapes in kilometres, far from any listed crossing."""
     metres = [shapely.transform(shape, lambda xy: xy * 1000 + (5e5, 4e6)) for shape in shapes]
-    return gpd.GeoDataFrame(geometry=metres, crs=32631)
+    names = [str(number) for number in range(len(metres))]
+    return gpd.GeoDataFrame({"code": names, "name": names}, geometry=metres, crs=32631)
 
 
 def test_every_stop_in_britain_can_be_reached():

@@ -8,6 +8,7 @@ import yaml
 import sim
 from sim.cli import main
 from sim.compose import request_of
+from sim.folders import claim
 from sim.settings import GROUPS, Settings
 
 
@@ -30,6 +31,8 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
         ("learner.rate=nan", "learner.rate: nan"),
         ("learner.loss=hinge", "'squared' or 'cross_entropy'"),
         ("learner.class_weights=[1,2]", "learner.class_weights"),
+        ("learner.class_weights=[0,1,1]", "greater than 0"),
+        ("-m seed=0,1 accidents.path=typo.csv", "typo.csv"),
         ("market.true_type=11", "true_type is 11"),
         ("schedule.deadline_minutes=2000", "deadline_minutes (2000) is longer than the round"),
         ("fleet=3", "fleet: this is a section"),
@@ -115,6 +118,26 @@ def test_a_run_ends_with_its_folder_and_is_never_overwritten(small, capsys, tmp_
     assert (csv_bytes(folder), (folder / ".hydra/overrides.yaml").read_bytes()) == before
     assert [path.name for path in tmp_path.iterdir()] == [folder.name]
     assert (folder / "report.html").exists()
+
+
+def test_no_file_of_the_users_is_written_over(small, tmp_path):
+    line = small("districts.region=Leeds", "accidents.count=500")
+    assert main(["-m", *line, "hydra.sweep.dir=sweep"]) == 0
+    written = {path.name for path in tmp_path.glob("sweep/**/*") if path.parent.name != "figures"}
+    for name in {name for name in written - {"0", ".hydra"} if not name.endswith(".yaml")}:
+        (mine := tmp_path / f"with {name}").mkdir()
+        (mine / name).write_text("mine")
+        with pytest.raises(sim.SimError, match="Choose another folder"):
+            claim(mine, named=True)
+
+
+def test_a_sweep_shows_the_readers_notes_and_ranks_no_unequal_totals(small, capsys, tmp_path):
+    rows = [f"{1 + n % 3},{10 + n % 9}/03/2021,{n % 24}:15,Leeds,Dusk" for n in range(72)]
+    (tmp_path / "a.csv").write_text("\n".join(["severity,date,time,district,light", *rows]))
+    assert main(["-m", *small("accidents.path=a.csv", "rounds=1,2", "hydra.sweep.dir=s")]) == 0
+    for text in capsys.readouterr().out, (tmp_path / "s/report.html").read_text("utf-8"):
+        assert "Dusk" in text
+        assert "No ranking: it is a total" in text
 
 
 def test_the_map_can_be_drawn_alone(tmp_path):

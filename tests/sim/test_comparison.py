@@ -50,7 +50,7 @@ def store(tmp_path, job_of):
             edit(job)
         scores = {"accuracy": 0.85, "auc": 0.6}
         summary = {
-            "inputs": {"accidents": {"synthetic": False}},
+            "inputs": {"accidents": {"synthetic": False}, "notes": []},
             "vehicles": 4,
             "rounds": job["settings"]["rounds"],
             "final": {**scores, "skill": skill},

@@ -1,6 +1,9 @@
 """The main job, to a report, on each kind of real input."""
 
+import numpy as np
 import pytest
+
+import sim
 
 YEAR = "accidents.path={}/accidents/RoadSafetyData_Accidents_2015.zip"
 
@@ -29,3 +32,30 @@ def test_lis_aggregates_updates_in_most_rounds(simulate, real_data, given, distr
     assert districts in (None, run.summary["inputs"]["districts"]["count"])
     assert not run.summary["inputs"]["accidents"]["synthetic"]
     assert (run.folder / "report.html").exists()
+
+
+@pytest.fixture
+def at_full_size(real_data, tmp_path):
+    """The mean AUC and share of the pooled skill on 2015's records."""
+
+    def scores(seeds, *given):
+        given = [*given, YEAR.format(real_data), "output.events=false", "output.report=false"]
+        runs = [
+            sim.run(*given, f"seed={seed}", folder=tmp_path / str(seed)).summary for seed in seeds
+        ]
+        pairs = [(r["final"]["auc"], r["final"]["skill"] / r["pooled"]["skill"]) for r in runs]
+        return np.mean(pairs, axis=0)
+
+    return scores
+
+
+def test_the_papers_method_learns_from_iid_logs(at_full_size):
+    auc, share = at_full_size(range(5), "+scenario=iid_10sv")
+    assert auc >= 0.57
+    assert share > 0
+
+
+@pytest.mark.parametrize(("scenario", "least"), [("iid_10sv", 0.65), ("noniid_10sv", 0)])
+def test_our_method_learns_most_of_what_there_is(at_full_size, scenario, least):
+    _, share = at_full_size(range(2), f"+scenario={scenario}", "+method=recommended")
+    assert share > least

@@ -173,6 +173,12 @@ def test_strange_and_absent_conditions_are_unknown_and_noted(load, rows):
             lambda rows: pd.concat([rows] * 10).replace({"Accident_Severity": {3: 0}}),
             "another scale",
         ),
+        (lambda rows: pd.concat([rows] * 9).replace({"Accident_Severity": {3: "Minor"}}), "scale"),
+        (lambda rows: rows.iloc[[2] * 90 + [1] * 15 + [0]], "reversed"),
+        (
+            lambda rows: pd.concat([rows] * 3).drop(columns="Time").assign(Date="1/7/2015 12:00"),
+            "no time column",
+        ),
         (lambda rows: rows.rename(columns={"Accident_Severity": "Casualty_Severity"}), "casualty"),
         (lambda rows: rows.merge(pd.Series([1, 2], name="Vehicle_Reference"), "cross"), "vehicle"),
         (lambda rows: rows.drop(columns=[*GRID, DISTRICT]).assign(Latitude=40), "The map covers"),
@@ -209,6 +215,29 @@ def test_the_cache_follows_the_content_and_the_map(load, rows, britain):
     assert load(rows.assign(Accident_Severity=1)).records["severity"].tolist() == [0] * 4
     leeds = britain[britain["name"] == "Leeds"].reset_index(drop=True)
     assert load(rows, leeds).dropped == {"no place on the map": 3}
+
+
+def test_a_citys_map_takes_no_accident_from_next_door_or_by_a_like_number(load, rows, britain):
+    """Its one zone has Birmingham's STATS19 number as an id. Bradford lies just over the border."""
+    leeds, bradford = (britain.geometry[britain["name"] == n].item() for n in ("Leeds", "Bradford"))
+    zones = britain[britain["name"] == "Leeds"].assign(code="300", name="300")
+    beside = bradford.intersection(leeds.buffer(500)).representative_point()
+    rows.loc[2, [*GRID, DISTRICT]] = [int(beside.x), int(beside.y), 200]
+    accidents = load(rows.drop(columns=DEGREES), zones.reset_index(drop=True))
+    assert accidents.dropped == {"no place on the map": 3}
+
+
+def test_years_of_two_layouts_may_be_stacked_in_one_table(load, rows):
+    renamed = rows[2:].rename(columns={"Accident_Severity": "collision_severity"})
+    assert load(pd.concat([rows[:2], renamed])).records.equals(load(rows).records)
+
+
+def test_two_stray_quotes_do_not_swallow_the_rows_between(load, rows, tmp_path):
+    text = rows.assign(Remark=["@a", "b", "@c", "d"]).to_csv(index=False)
+    (tmp_path / "stray.csv").write_text(text.replace("@", '"'))
+    with pytest.raises(InputError, match=r"stray\.csv has an unclosed quote"):
+        load(tmp_path / "stray.csv")
+    assert load(rows.assign(Remark="one, two,\nthree")).read == 4
 
 
 def test_narrowing_renumbers_the_districts_and_counts_the_rest(load, rows):

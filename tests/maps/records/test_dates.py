@@ -61,3 +61,29 @@ def test_a_date_may_hold_a_time_and_an_offset():
 )
 def test_the_column_shows_what_its_times_mean(times, minutes):
     np.testing.assert_allclose(read_times(pd.Series(times)) / 60, minutes)
+
+
+MINUTES = np.arange(7, 1440, 13)
+
+
+@pytest.mark.parametrize(
+    ("written", "odd", "unit"),
+    [
+        (MINUTES // 60, "99", 60),
+        (MINUTES / 1440, "1742", 1),
+        (MINUTES // 60 * 100 + MINUTES % 60, "17.42", 1),
+        ([f"{m // 60}.{m % 60:02}" for m in MINUTES], "99.99", 1),
+        (MINUTES, "9999", 1),
+        (MINUTES * 60, "999999", 1),
+    ],
+)
+def test_one_odd_time_is_missing_and_changes_no_other(written, odd, unit):
+    found = read_times(pd.Series([*map(str, written), odd])) / 60
+    np.testing.assert_array_equal(found, [*(MINUTES // unit * unit), np.nan])
+
+
+@pytest.mark.parametrize("form", ["%y-%m-%d", "%d/%m/%y", "%d%m%Y"])
+def test_a_year_of_terse_dates_is_read(form):
+    days = pd.date_range("2015-01-01", "2015-12-31")
+    written = [day.removeprefix("0") if day.isdigit() else day for day in days.strftime(form)]
+    assert settled(written) == days.strftime("%Y-%m-%d").tolist()
