@@ -95,6 +95,11 @@ def _read_uncached(file: Path) -> int:
         return load_accidents(AccidentSource(path=str(file)), load_districts()).read
 
 
+def _read_on_one_thread(file: Path) -> None:
+    with pd.option_context("mode.max_threads", 1):  # type: ignore[call-overload, unused-ignore]
+        pd.read_csv(file)
+
+
 def _seconds_and_peak(file: Path) -> tuple[float, float]:
     """Seconds for a million rows, and this process's peak memory in GB."""
     start = time.perf_counter()
@@ -115,8 +120,12 @@ def measure() -> list[Row]:
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder) / "accidents.csv"
         write_table(file, PAPER_ROWS, districts)
-        rivals = {"ours": lambda: _read_uncached(file), "pandas": lambda: pd.read_csv(file)}
-        ours, pandas = in_turns(rivals, repeats=3).values()
+        rivals = {
+            "ours": lambda: _read_uncached(file),
+            "pandas": lambda: pd.read_csv(file),
+            "alone": lambda: _read_on_one_thread(file),
+        }
+        ours, pandas, alone = in_turns(rivals, repeats=5).values()
         small, _ = _in_new_process(file)
         write_table(file, FULL_ROWS, districts)
         large, peak = _in_new_process(file)
@@ -128,6 +137,7 @@ def measure() -> list[Row]:
             "at most 2 times its time",
             ours <= 2 * pandas,
         ),
+        Row("The same, with pandas on one thread", f"pandas {alone:.1f} s", ours / alone),
         Row("Reading 10 million accidents", f"{peak:.2f} GB", None, "within 4 GB", peak <= 4),
         Row(
             "Time for a million rows, in 10 million against 1.5 million",

@@ -104,7 +104,7 @@ def measure_sweep() -> list[Row]:
     sweep = ["-m", "+experiment=paper", DEFAULT]
     two = ["hydra/launcher=joblib", "hydra.launcher.n_jobs=2"]
     rivals = {"serial": lambda: _simulate(*sweep), "two": lambda: _simulate(*sweep, *two)}
-    seconds = in_turns(rivals, repeats=1, warm_up=False)
+    seconds = in_turns(rivals, repeats=3, warm_up=False)
     ratio = seconds["serial"] / seconds["two"]
     measured = f"{seconds['two']:.0f} s, serial {seconds['serial']:.0f} s"
     return [Row("A sweep of 40 runs on two cores", measured, ratio, "1.7 times", ratio >= 1.7)]

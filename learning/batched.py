@@ -22,7 +22,7 @@ from learning.settings import Learner
 from learning.trainers import LocalData
 
 # A stack shares the cost of each call, but must stay small enough for the processor's cache.
-STACK_VEHICLES = 10
+STACK_VEHICLES = 20
 STACK_RECORDS = 1024
 
 

@@ -6,6 +6,7 @@ import io
 import itertools
 import re
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import IO
 
 import numpy as np
@@ -19,7 +20,7 @@ from maps.errors import InputError
 DELIMITERS = ",;\t|"
 # A block that fits the processor's cache parses twice as fast. Later steps want longer columns.
 BLOCK_BYTES = 2**19
-BLOCKS_JOINED = 48
+BLOCKS_JOINED = 24
 
 _FIRST_BLOCK_BYTES = 2**18
 _LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
@@ -118,9 +119,17 @@ def first_rows(block: bytes, delimiter: str, count: int) -> tuple[list[list[str]
 
 
 def joined(blocks: Iterator[list[pa.Array]]) -> Iterator[list[pa.Array]]:
-    """The columns of several blocks at a time."""
-    while group := list(itertools.islice(blocks, BLOCKS_JOINED)):
-        yield [pa.concat_arrays(parts) for parts in zip(*group, strict=True)]
+    """The columns of several blocks at a time. A second thread parses the next meanwhile."""
+
+    def following() -> list[pa.Array]:
+        group = list(itertools.islice(blocks, BLOCKS_JOINED))
+        return [pa.concat_arrays(parts) for parts in zip(*group, strict=True)]
+
+    with ThreadPoolExecutor(1) as parser:
+        ahead = parser.submit(following)
+        while columns := ahead.result():
+            ahead = parser.submit(following)
+            yield columns
 
 
 def columns_of(name: str, block: bytes, delimiter: str, width: int) -> list[pa.Array]:

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import geopandas as gpd
@@ -110,7 +111,12 @@ def read_rows(table: Table, districts: gpd.GeoDataFrame) -> tuple[pd.DataFrame, 
             notes.append(f"no row gives the {scale} conditions, so they are all unknown.")
 
     stated = _stated_weekdays(table.name, labels, count, notes)
-    days, seconds = _moments(table.name, labels, stated, british=districts.crs == NATIONAL_GRID)
+    named = {fields[key]: labels[key] for key in ("district_code", "district") if key in labels}
+    with ThreadPoolExecutor(1) as beside:
+        british = districts.crs == NATIONAL_GRID
+        moments = beside.submit(_moments, table.name, labels, stated, british=british)
+        rows["district"], how = place(districts, coordinates, named, count)
+        days, seconds = moments.result()
     dated = weekday_of(days)
     if differ := np.count_nonzero((stated != dated) & (stated >= 0) & (dated >= 0)):
         notes.append(
@@ -120,9 +126,6 @@ def read_rows(table: Table, districts: gpd.GeoDataFrame) -> tuple[pd.DataFrame, 
     rows["weekday"] = np.where(stated >= 0, stated, dated)
     rows["second"] = np.nan_to_num(seconds, nan=-1).astype(np.int32)
     rows["year"] = _years(table, days, labels.get("year"))
-
-    named = {fields[key]: labels[key] for key in ("district_code", "district") if key in labels}
-    rows["district"], how = place(districts, coordinates, named, count)
 
     # Fields count by their meaning, so that a row repeats itself across spellings and layouts.
     codes = np.zeros(count, np.int64)

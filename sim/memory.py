@@ -10,8 +10,8 @@ from maps import Inputs
 from sim.errors import SimError
 from sim.settings import Settings
 
-# Bytes at the peak, measured on large runs.
-PER_RECORD, PER_VEHICLE, PER_SIGHTING, PER_CONTRACT = 150, 5000, 70, 400
+# Bytes at the peak. The first three fit the benchmarks of large files and fleets; all are rough.
+PER_RECORD, PER_VEHICLE, PER_SIGHTING, PER_CONTRACT = 230, 15_000, 80, 400
 # Of one district's weekly records, the share that an average vehicle logs, and its growth with
 # each hour that a record stays visible.
 SEEN_WHILE_DRIVING, SEEN_PER_VISIBLE_HOUR = 0.2, 0.9

@@ -20,7 +20,7 @@ class Coverage(Selector):
     delivery starts at the vehicle's uptime, which counts as one trial, and follows its deliveries.
 
     The share `explore` of the places is drawn from the vehicles that have logged something and
-    never delivered. Large logs are a biased sample of the fleet, and these correct it.
+    never been tried. Large logs are a biased sample of the fleet, and these correct it.
     """
 
     power: Annotated[float, Gt(0), Le(1)] = 0.25
@@ -39,7 +39,7 @@ class Coverage(Selector):
 
         owner = np.repeat(np.arange(len(vehicles)), np.diff(counts.indptr))
         covered = np.zeros(counts.shape[1]) + self._bought
-        strangers = np.flatnonzero((delivered == 0) & (np.diff(counts.indptr) > 0))
+        strangers = np.flatnonzero((trials == 0) & (np.diff(counts.indptr) > 0))
         drawn = rng.permutation(strangers)[: round(self.explore * count)].tolist()
         rows: list[int] = []
 
@@ -59,7 +59,7 @@ class Coverage(Selector):
 
     def observe(self, outcomes: Sequence[Outcome]) -> None:
         for outcome in outcomes:
-            self._trials[outcome.vehicle] += outcome.records > 0
+            self._trials[outcome.vehicle] += outcome.outcome != "no_data"
             if outcome.delivered:
                 self._delivered[outcome.vehicle] += 1
                 self._bought = self._bought + outcome.counts.astype(np.float64)

@@ -110,14 +110,15 @@ def test_coverage_prefers_a_small_new_log_to_a_large_one_bought_before():
     assert pick(selector, reports(counts=LOGS), 1) == [8]
 
 
-def test_coverage_keeps_places_for_vehicles_that_never_delivered():
-    """Vehicle 3 has the best log, but has delivered before."""
+def test_coverage_keeps_places_for_vehicles_never_tried():
+    """Vehicle 3 has the best log, and 5 the next. One has delivered, and the other failed."""
     picked = set()
     for explore in (0, 1):
         selector = s.Coverage(explore=explore)
-        selector.observe([outcome(3, counts=[0] * 4)])
+        selector.observe([outcome(3, counts=[0] * 4), outcome(5, "missed_deadline", [0] * 4)])
         picked.add((explore, 3 in pick(selector, reports(counts=LOGS), 2)))
     assert picked == {(0, True), (1, False)}
+    assert not any(5 in pick(selector, reports(counts=LOGS), 2, seed) for seed in range(9))
 
 
 def test_coverage_weighs_the_chance_of_delivery():

@@ -77,7 +77,9 @@ class Reader:
             for line in FEWER_JOBS.get(given.get("+experiment"), []):
                 given[line.partition("=")[0]] = line
             lines = [re.sub(r"range\(\d+\)|glob\(.*\)", fewer, line) for line in given.values()]
-            arguments = [line for line in self.fixture("small")(*lines) if line != "-m"]
+            # The scenarios differ in their learners.
+            quick = self.fixture("small")(*lines)
+            arguments = [line for line in quick if line != "-m" and "learners=" not in line]
             arguments += ["-m"] * ("-m" in lines)
         if "slurm" in text:
             done = self.fixture("command")(*arguments, env=self.fixture("slurm"))
