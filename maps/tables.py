@@ -166,7 +166,9 @@ def _archive(content: _Content, known: Collection[str]) -> Iterator[Table]:
         yield from _workbook(content, known)
         return
     for member in members:
-        if _looks_like_table(PurePosixPath(member.filename)) and not member.is_dir():
+        # pandas gives the one file in a zip no ending.
+        wanted = len(members) == 1 or _looks_like_table(PurePosixPath(member.filename))
+        if wanted and not member.is_dir():
             unpack = functools.partial(_open_member, member)
             yield from _tables(content.inner(f"{content.name}/{member.filename}", unpack), known)
 

@@ -208,6 +208,11 @@ def test_other_tables_in_a_folder_or_a_zip_are_skipped_and_named(load, rows, tmp
         load([folder / "2015.csv", folder / "vehicles.csv"])
 
 
+def test_a_zip_from_pandas_is_read(load, rows, tmp_path):
+    rows.to_csv(tmp_path / "collisions.zip")
+    assert load(tmp_path / "collisions.zip").read == 4
+
+
 def test_the_cache_follows_the_content_and_the_map(load, rows, britain):
     first, again = load(rows), load(rows)
     assert again.records.equals(first.records)
