@@ -19,7 +19,7 @@ BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 SMALLER = ["districts.region=[Leeds,Bradford]", "accidents.count=2000", "rounds=2"]
 FEWER_JOBS = {
     "+experiment=paper": ["selector=lis,ls,random,round_robin", "seed=0"],
-    "+experiment=leaderboard": ["selector=lis", "seed=0"],
+    "+experiment=leaderboard": ["selector=lis", "mechanism=mpoa,auction", "seed=0"],
 }
 
 
