@@ -6,11 +6,35 @@ import subprocess
 import tempfile
 import time
 from contextlib import ExitStack
+from functools import cache
 from pathlib import Path
 
 import pytest
 
+from sim.compose import request_of
+from sim.dataset import inputs_of
+from sim.settings import SOURCES
+
 BROWSERS = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _set_up_once():
+    """Hundreds of tiny runs would spend most of their time on the same settings and map."""
+    loaded = {}
+
+    def inputs(settings):
+        sources = [getattr(settings, name) for name in SOURCES]
+        if any(source.path for source in sources):
+            return inputs_of(settings)
+        if repr(sources) not in loaded:
+            loaded[repr(sources)] = inputs_of(settings)
+        return loaded[repr(sources)]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("sim.simulation.inputs_of", inputs)
+        patch.setattr("sim.api.request_of", cache(request_of))
+        yield
 
 
 def _missing(reason):

@@ -86,8 +86,10 @@ def test_a_scenario_and_a_method_may_come_in_either_order():
 
 
 def test_the_experiments_sweep_even_without_m():
-    assert len(request_of(["+experiment=paper"]).jobs) == 4 * 4 * 10
-    assert len(request_of(["+experiment=leaderboard", "seed=0"]).jobs) == 9 * 7
+    assert len(request_of(["+experiment=paper", "selector=lis"]).jobs) == 4 * 10
+    assert len(request_of(["+experiment=paper", "+scenario=iid_5sv", "seed=0"]).jobs) == 4
+    assert len(request_of(["+experiment=leaderboard", "seed=0", "mechanism=mpoa"]).jobs) == 9
+    assert len(request_of(["+experiment=leaderboard", "seed=0", "selector=lis"]).jobs) == 7
 
 
 @pytest.mark.parametrize("argument", ["--help", "task=check"])

@@ -106,6 +106,9 @@ def status_of(arguments):
 def test_a_page_can_be_followed_from_top_to_bottom(page, request, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", [str(tmp_path), *sys.path])
+    if page.name not in ("README.md", "extending.md"):
+        # Drawing takes most of a small sweep's time, and these two pages try it.
+        monkeypatch.setattr("sim.report.report_sweep", lambda sweep: sweep.means)
     reader = Reader(request)
     for language, code in BLOCK.findall(page.read_text("utf-8")):
         assert language in ("sh", "python", "mermaid")

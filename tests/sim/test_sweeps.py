@@ -3,6 +3,7 @@ import shutil
 import pytest
 
 import sim
+from sim.cli import main
 
 JOBS = ["-m", "selector=lis,random", "seed=0,1", "districts.region=[Kent,Medway]"]
 
@@ -12,9 +13,11 @@ def test_a_launcher_gives_the_tables_of_a_serial_sweep(
     request, command, small, csv_bytes, tmp_path, launcher
 ):
     env = request.getfixturevalue("slurm") if "slurm" in launcher else None
-    for name in ("basic", launcher):
-        done = command(*JOBS, *small(f"hydra/launcher={name}", f"hydra.sweep.dir={name}"), env=env)
-        assert done.returncode == 0, done.stderr
+    assert main([*JOBS, *small(f"hydra.sweep.dir='{tmp_path / 'basic'}'")]) == 0
+    done = command(
+        *JOBS, *small(f"hydra/launcher={launcher}", f"hydra.sweep.dir={launcher}"), env=env
+    )
+    assert done.returncode == 0, done.stderr
     assert "means.csv" in csv_bytes(tmp_path / launcher)
     for part in ("", "0", "1", "2", "3"):
         assert csv_bytes(tmp_path / launcher / part) == csv_bytes(tmp_path / "basic" / part)

@@ -1,9 +1,16 @@
 """What must hold of any run, checked from its folder alone."""
 
+from dataclasses import replace
+from importlib.resources import files
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 
+from sim.compose import request_of
+from sim.folders import start
 from tests.choices import AGGREGATORS, MECHANISMS, SELECTORS
 
 DAY, WEEK = 86400, 7 * 86400
@@ -146,16 +153,20 @@ def test_any_small_run_keeps_its_books(simulate, seed):
 
 
 @pytest.mark.parametrize("selector", SELECTORS)
-def test_every_selector_runs_with_every_mechanism_and_aggregator(simulate, selector):
+def test_every_selector_runs_with_every_mechanism_and_aggregator(small, tmp_path, selector):
     tiny = ["districts.region=[Kent]", "accidents.count=600", "fleet.size=6", "rounds=2"]
-    tiny += ["output.events=false", "mobility=scatter", "market.types=3"]
-    for mechanism in MECHANISMS:
-        for aggregator in AGGREGATORS:
-            run = simulate(
-                *tiny, f"selector={selector}", f"mechanism={mechanism}", f"aggregator={aggregator}"
-            )
-            assert run.rounds["aggregated"].sum() > 0, (mechanism, aggregator)
-            assert run.rounds["skill"].notna().all()
+    tiny += ["output.events=false", "mobility=scatter", "market.types=3", f"selector={selector}"]
+    job = request_of(small(*tiny)).jobs[0]
+    for mechanism, aggregator in product(MECHANISMS, AGGREGATORS):
+        # Straight from their files, since Hydra takes longer to compose a run than we to do it.
+        parts = {
+            group: yaml.safe_load((files("conf") / group / f"{name}.yaml").read_bytes())
+            for group, name in (("mechanism", mechanism), ("aggregator", aggregator))
+        }
+        (folder := tmp_path / f"{mechanism} {aggregator}").mkdir()
+        run = start(replace(job, settings=replace(job.settings, **parts)), folder)
+        assert run.rounds["aggregated"].sum() > 0, folder.name
+        assert run.rounds["skill"].notna().all()
 
 
 def test_a_settled_loss_stops_the_run_on_request(simulate):
