@@ -59,10 +59,8 @@ class Reader:
                 plan = subprocess.check_output(["make", "-nC", ROOT, *arguments], text=True)
                 for command in re.findall(r"\S+python -m sim .*", plan):
                     self.shell(command)
-            case ["source", ".venv/bin/activate"] | ["python3", "-m", "venv", _]:
+            case ["source", ".venv/bin/activate"]:
                 pass
-            case [pip, "install", *_] if pip.endswith("pip"):
-                pass  # it needs the network; .ci/run installs the checkout and the wheel
             case _:
                 pytest.fail(f"The manual has a command that is not tried: {line}")
 
