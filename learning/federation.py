@@ -102,7 +102,7 @@ class Federation:
             local = self._trainer.train(self._module, vehicles, self._learner, rate)
             self._check_shape(self._trainer, local, (len(vehicles), len(self._weights)))
             losses = [
-                self._losses(weights, vehicle.columns, vehicle.labels)
+                self._losses(weights, vehicle.columns, vehicle.labels) * vehicle.weights
                 for weights, vehicle in zip(local.detach(), vehicles, strict=True)
             ]
             self._aggregate(local, vehicles)
@@ -113,7 +113,9 @@ class Federation:
 
     def loss_on(self, shard: Integers) -> float:
         """The global model's mean loss on those training rows."""
-        return float(self._losses(self._weights, *self._take(shard)).mean())
+        columns, labels = self._take(shard)
+        losses = self._losses(self._weights, columns, labels)
+        return float((losses * self._weighting.of_records(labels)).mean())
 
     def evaluate(self) -> Metrics:
         """The global model's scores on the test records."""
@@ -219,8 +221,7 @@ class Federation:
 
     def _losses(self, weights: Tensor, columns: Integers, labels: Integers) -> Floats:
         logits = self._logits(weights, columns)
-        losses = record_losses(logits, targets_of(labels), self._learner.loss)
-        return losses * self._weighting.of_records(labels)
+        return record_losses(logits, targets_of(labels), self._learner.loss)
 
     def _case_probabilities(self) -> Floats:
         return softmax(self._logits(self._weights, self._judge.cases.columns))

@@ -5,6 +5,7 @@ import shlex
 from pathlib import Path
 
 from sim.compose import quoted
+from sim.files import PAGE
 from sim.results import Run, Sweep
 
 
@@ -59,5 +60,5 @@ def resume_argument(folder: Path) -> str:
 
 
 def _places(folder: Path) -> list[str]:
-    report = folder / "report.html"
+    report = folder / PAGE
     return [f"Folder: {folder}", *([f"Report: {report}"] if report.exists() else [])]

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from agents.seeds import stream
 from learning import Records
 from maps import Inputs, load_inputs
-from maps.categories import CONDITIONS, WEEKDAYS
+from maps.accidents import FEATURES
+from maps.categories import CONDITIONS
 from sim.errors import SimError
 from sim.settings import SOURCES, Evaluation, Settings
 
@@ -43,10 +44,8 @@ def split(inputs: Inputs, evaluation: Evaluation) -> Split:
     """Hold out the test records. For validation, drop them and hold out as large a share again."""
     table = inputs.accidents.records
     categories = {
-        "district": [*inputs.districts["code"], "unknown"],
-        "weekday": [*WEEKDAYS, "unknown"],
-        "hour": [*map(str, range(24)), "unknown"],
-        **{name: list(values) for name, values in CONDITIONS.items()},
+        feature: [*names] if feature in CONDITIONS else [*names, "unknown"]
+        for feature, names in {"district": tuple(inputs.districts["code"]), **FEATURES}.items()
     }
     records = Records(
         table[list(categories)].to_numpy(np.int32), table["severity"].to_numpy(np.int64), categories

@@ -12,6 +12,7 @@ FORMAT = 1
 """The version of the run folder, the checkpoint and the sweep's plan."""
 
 SETTINGS, SUMMARY, PLAN, ERROR = "settings.json", "summary.json", "sweep.json", "error.txt"
+PAGE = "report.html"
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
@@ -52,6 +53,10 @@ def versioned(path: Path, text: str | bytes) -> dict[str, Any]:
             f"{path} has format {values['format']}, and this release reads up to {FORMAT}. Upgrade."
         )
     return values
+
+
+def unreadable(path: Path, error: Exception) -> SimError:
+    return SimError(f"{path} cannot be read ({error}). Restore it, or run again.")
 
 
 def defuse(cell: Any) -> Any:

@@ -11,7 +11,7 @@ from filelock import FileLock, Timeout
 
 from agents.garbage import rarely_collected
 from sim.errors import SimError, explain
-from sim.files import ERROR, PLAN, SETTINGS, SUMMARY, write_text
+from sim.files import ERROR, PAGE, PLAN, SETTINGS, SUMMARY, write_text
 from sim.job import Job
 from sim.results import Run
 
@@ -70,7 +70,7 @@ def finish(folder: Path, *, show_progress: bool = False) -> Run:
 
             simulate(settings, folder, show_progress=show_progress)
         run = Run(folder)
-        if settings.output.report and not (folder / "report.html").exists():
+        if settings.output.report and not (folder / PAGE).exists():
             from sim.report import report_run  # and so is Matplotlib
 
             report_run(run)

@@ -15,7 +15,7 @@ from omegaconf import DictConfig
 
 from sim.compose import job_of, quoted
 from sim.errors import SimError, explain
-from sim.files import PLAN, SETTINGS, SUMMARY, write_json
+from sim.files import PAGE, PLAN, SETTINGS, SUMMARY, write_json
 from sim.folders import finish
 from sim.job import Job
 from sim.results import locate_jobs
@@ -41,7 +41,7 @@ def resume_sweep(folder: Path, arguments: Sequence[str]) -> None:
             place = next(free)
             place.mkdir(exist_ok=True)
             Job.from_plain(job, folder / PLAN).save(place)
-        drawn = (place / "report.html").exists() or not Job.load(place).settings.output.report
+        drawn = (place / PAGE).exists() or not Job.load(place).settings.output.report
         if not ((place / SUMMARY).exists() and drawn):
             waiting.append(quoted(place.absolute()))
     if waiting:

@@ -11,7 +11,7 @@ import geopandas as gpd
 import pandas as pd
 
 from sim.errors import SimError
-from sim.files import ERROR, PLAN, SETTINGS, SUMMARY, read_json
+from sim.files import ERROR, PLAN, SETTINGS, SUMMARY, read_json, unreadable
 from sim.settings import settings_from
 from sim.tables import read_table
 
@@ -152,7 +152,7 @@ def read_districts(folder: Path) -> gpd.GeoDataFrame:
     try:
         return gpd.GeoDataFrame.from_features(json.loads(path.read_bytes()), crs=4326)
     except (OSError, ValueError) as error:
-        raise SimError(f"{path} cannot be read ({error}). Restore it, or run again.") from None
+        raise unreadable(path, error) from None
 
 
 def _identity(job: dict[str, Any]) -> str:

@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from sim.errors import SimError
-from sim.files import defuse, write_text
+from sim.files import defuse, unreadable, write_text
 
 TEXT_COLUMNS = ("district", "name", "kind", "outcome", "weekday")
 
@@ -36,7 +36,7 @@ def read_table(path: Path) -> pd.DataFrame:
             na_values=[""],
         )
     except (OSError, ValueError) as error:
-        raise SimError(f"{path} cannot be read ({error}). Restore it, or run again.") from None
+        raise unreadable(path, error) from None
     for column in table.columns.intersection(list(TEXT_COLUMNS)):
         table[column] = table[column].str.removeprefix("'")
     return table

@@ -7,7 +7,7 @@ import pandas as pd
 
 from economics import Market, Terms
 from sim.comparison.intervals import Array, Estimate, estimate
-from sim.errors import SimError
+from sim.files import unreadable
 from sim.results import Run
 
 BY_ROUND = "accuracy skill loss worth net_vsp_profit vehicle_profit net_welfare"
@@ -38,7 +38,7 @@ def _first_market(run: Run) -> dict[str, Array]:
             for name in ("zeta", "payment", "share", "unit_cost")
         )
     except (OSError, ValueError, KeyError) as error:
-        raise SimError(f"{path} cannot be read ({error}). Restore it, or run again.") from None
+        raise unreadable(path, error) from None
     paid, cost = (share * payment).sum(axis=1), (share * zeta * unit_cost).sum(axis=1)
     profits = np.outer(Market([], terms=terms).values, np.sqrt((share * zeta).sum(axis=1))) - paid
     own = profits.diagonal()

@@ -9,7 +9,7 @@ import shapely
 from numpy.typing import ArrayLike, NDArray
 from pyproj import Proj
 
-from sim.errors import SimError
+from sim.files import unreadable
 
 Points = NDArray[np.float64]
 Window = tuple[float, float, float, float]  # west, south, east, north, in km
@@ -108,5 +108,5 @@ def _read(path: Path) -> tuple[pd.DataFrame, list[Points], NDArray[np.intp]]:
             owner += [row] * len(own)
         districts = pd.DataFrame([feature["properties"] for feature in features])
     except (OSError, ValueError, LookupError, TypeError) as error:
-        raise SimError(f"{path} cannot be read ({error}). Restore it, or run again.") from None
+        raise unreadable(path, error) from None
     return districts, rings, np.array(owner)

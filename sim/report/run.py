@@ -11,7 +11,8 @@ from sim.figures import contracts, curves, places, records
 from sim.figures.atlas import Atlas
 from sim.figures.sheet import clipped
 from sim.figures.style import line_of, save, styled
-from sim.report.page import PAGE, write_page
+from sim.files import PAGE
+from sim.report.page import write_page
 from sim.report.run_findings import findings, sources
 from sim.report.run_replay import replay
 from sim.results import Run

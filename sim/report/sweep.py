@@ -15,8 +15,8 @@ from sim.figures.style import save, styled
 from sim.figures.sweep import Drawn, contract_figures, learning_figures
 from sim.figures.sweep_forest import forests
 from sim.figures.sweep_panels import Panels
-from sim.files import write_text
-from sim.report.page import PAGE, write_page
+from sim.files import PAGE, write_text
+from sim.report.page import write_page
 from sim.results import Run, Sweep
 from sim.tables import write_table
 
