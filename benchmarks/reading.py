@@ -18,10 +18,10 @@ import pyarrow.csv
 import shapely
 
 from benchmarks.timing import Row, in_turns
-from maps.accidents import AccidentSource, load_accidents
-from maps.categories import SCALES
-from maps.districts import load_districts
-from maps.locate import DEGREES, NATIONAL_GRID, locate, transform
+from maps.accidents.categories import SCALES
+from maps.accidents.load import AccidentSource, load_accidents
+from maps.districts.load import load_districts
+from maps.districts.locate import DEGREES, NATIONAL_GRID, locate, transform
 
 PAPER_ROWS, FULL_ROWS = 1_500_000, 10_000_000
 

@@ -17,8 +17,8 @@ import numpy as np
 import sim
 from benchmarks.timing import Row, in_turns
 from learning import Federation
-from sim.compose import quoted, request_of
-from sim.dataset import inputs_of, split
+from sim.config.compose import quoted, request_of
+from sim.engine.dataset import inputs_of, split
 
 DEFAULT = "+scenario=noniid_10sv"
 

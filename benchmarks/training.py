@@ -15,9 +15,9 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from benchmarks.timing import Row, in_turns
 from learning import BatchedTrainer, Federation, Learner, Records
-from learning.network import Network, assign
-from learning.records import FEATURES, Integers
-from learning.trainers import LocalData, draw_batches
+from learning.datasets.records import FEATURES, Integers
+from learning.models.network import Network, assign
+from learning.training.trainers import LocalData, draw_batches
 
 SIZES = [372, 8, 25, 6, 10, 8]
 DISTRICTS_VISITED = 60

@@ -11,9 +11,9 @@ from agents.mobility import Trips
 from agents.settings import FleetSettings
 from agents.world import World
 from benchmarks.timing import Row
-from sim.compose import request_of
-from sim.dataset import inputs_of, split
-from sim.simulation import terrain_of
+from sim.config.compose import request_of
+from sim.engine.dataset import inputs_of, split
+from sim.engine.simulation import terrain_of
 
 
 def _events_so_far(env: simpy.Environment) -> int:

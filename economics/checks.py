@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from economics.errors import MarketError
-from economics.game import best_response
 from economics.market import Array, Market, Menu
-from economics.purchase import marginal_value
+from economics.solver.game import best_response
+from economics.solver.purchase import marginal_value
 
 # Rounding may break a rule by this share of the largest amount in it.
 ROUNDING = 1e-8

@@ -7,15 +7,15 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from learning.aggregators import Aggregator, Evidence, FedAdam, FedAvg, FedAvgM, Updates
+from learning.datasets.records import Records
 from learning.errors import LearningError
 from learning.metrics import Metrics, baseline
-from learning.records import Records
 from learning.settings import Learner
-from learning.trainers import BatchedTrainer, LocalData, PlainTrainer, Trainer
+from learning.training.trainers import BatchedTrainer, LocalData, PlainTrainer, Trainer
 
 if TYPE_CHECKING:
     from learning.federation import Federation, LocalLosses
-    from learning.predictor import Predictor, load_model
+    from learning.models.predictor import Predictor, load_model
     from learning.reference import pooled
 
 __all__ = [

@@ -11,11 +11,10 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from learning.aggregators import Aggregator, FedAvg, Updates
+from learning.datasets.records import Floats, Integers, Records, check_positions
 from learning.errors import LearningError
-from learning.losses import record_losses, softmax, targets_of
 from learning.metrics import Judge, Metrics
-from learning.model_file import write_model
-from learning.network import (
+from learning.models.network import (
     ModelFactory,
     Network,
     assign,
@@ -26,10 +25,11 @@ from learning.network import (
     seeded,
     trainable,
 )
-from learning.records import Floats, Integers, Records, check_positions
+from learning.models.saved import write_model
 from learning.settings import Learner
-from learning.trainers import BatchedTrainer, LocalData, Trainer, draw_batches
-from learning.weighting import Weighting
+from learning.training.losses import record_losses, softmax, targets_of
+from learning.training.trainers import BatchedTrainer, LocalData, Trainer, draw_batches
+from learning.training.weighting import Weighting
 
 MEMORY = "memory."
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from learning.records import Cases, Floats, Records, check_split
+from learning.datasets.records import Cases, Floats, Records, check_split
 
 # One record that was given no chance at all must not make the log loss infinite.
 LEAST_PROBABILITY = 1e-15

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import linalg, optimize, sparse
 
-from learning.losses import softmax
+from learning.datasets.records import Cases, Floats, Integers, Records
 from learning.metrics import Judge, Metrics
-from learning.records import Cases, Floats, Integers, Records
+from learning.training.losses import softmax
 
 # Strongest first. The loss is summed over records, so these are scikit-learn's 1 / C.
 PENALTIES = (1000.0, 100.0, 30.0, 10.0, 3.0, 1.0, 0.1)

@@ -1,12 +1,12 @@
 """Everything tied to a place: districts, traffic, accident records, roads and traces."""
 
-from maps.accidents import Accidents, AccidentSource, features_of
-from maps.districts import DistrictSource, load_districts
+from maps.accidents.load import Accidents, AccidentSource, features_of
+from maps.districts.load import DistrictSource, load_districts
 from maps.errors import InputError
 from maps.inputs import Inputs, load_inputs
-from maps.roads import RoadSource
-from maps.traces import Trace, TraceSource
-from maps.traffic import TrafficSource
+from maps.roads.load import RoadSource
+from maps.traces.load import Trace, TraceSource
+from maps.traffic.load import TrafficSource
 
 __all__ = [
     "AccidentSource",

@@ -11,10 +11,10 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import optimize, sparse, special
 
-from maps.accidents import FEATURES, AccidentSource, load_accidents
-from maps.districts import load_districts
+from maps.accidents.load import FEATURES, AccidentSource, load_accidents
+from maps.accidents.synthetic import CHAIN, MODEL_FILE
+from maps.districts.load import load_districts
 from maps.errors import InputError
-from maps.synthetic import CHAIN, MODEL_FILE
 
 # Unshrunk, the noise in small districts would become signal. Shrunk as far as suits prediction,
 # the effects would make the synthetic records harder than real ones. This lies between.

@@ -7,13 +7,13 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from maps.accidents import Accidents, AccidentSource, load_accidents
-from maps.districts import DistrictSource, load_districts
+from maps.accidents.load import Accidents, AccidentSource, load_accidents
+from maps.districts.load import DistrictSource, load_districts
+from maps.districts.region import Mask, named_region, region_of_records
 from maps.errors import InputError
-from maps.region import Mask, named_region, region_of_records
-from maps.roads import RoadSource, districts_with_roads, load_roads
-from maps.traces import Trace, TraceSource, load_trace
-from maps.traffic import Reading, Traffic, TrafficSource, classify, load_traffic
+from maps.roads.load import RoadSource, districts_with_roads, load_roads
+from maps.traces.load import Trace, TraceSource, load_trace
+from maps.traffic.load import Reading, Traffic, TrafficSource, classify, load_traffic
 
 _OUTSIDE = "outside the region"
 _WHOLE_NETWORK = 0.9  # roads in this share of the districts are the whole map's

@@ -12,14 +12,14 @@ import geopandas as gpd
 import pandas as pd
 import shapely
 
-from maps.counts import read_counts
-from maps.districts import load_districts
+from maps.districts.load import load_districts
+from maps.districts.locate import NATIONAL_GRID
+from maps.districts.names import EMBEDDED, name_key
 from maps.errors import InputError
-from maps.flows import counted_flows
-from maps.locate import NATIONAL_GRID
-from maps.names import EMBEDDED, name_key
-from maps.traffic import EMBEDDED_YEAR
-from maps.week import fit_week
+from maps.traffic.counts import read_counts
+from maps.traffic.flows import counted_flows
+from maps.traffic.load import EMBEDDED_YEAR
+from maps.traffic.week import fit_week
 
 _TOLERANCE = 250  # metres
 # The look-up dates from 2021, when these counties had been abolished.

@@ -7,13 +7,14 @@ from sim.errors import SimError
 
 if TYPE_CHECKING:
     from sim.api import run, solve_market
-    from sim.results import Run, Sweep, load
+    from sim.comparison.sweep import Sweep, load
+    from sim.store.run import Run
 else:
     # Loaded on first use, so that `python -m sim` can set up threads before NumPy starts.
     def __getattr__(name):
         if name not in __all__:
             raise AttributeError(f"module 'sim' has no attribute {name!r}")
-        module = "api" if name in ("run", "solve_market") else "results"
+        module = "api" if name in ("run", "solve_market") else "comparison.sweep"
         return getattr(import_module(f"sim.{module}"), name)
 
 

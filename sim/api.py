@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from economics import Market, agree
-from sim.components import build
-from sim.compose import request_of
+from sim.config.compose import request_of
+from sim.config.parts import build
+from sim.engine.folders import claim, start
 from sim.errors import SimError
-from sim.folders import claim, start
-from sim.results import Run
-from sim.rows import contract_rows
+from sim.store.round_tables import contract_rows
+from sim.store.run import Run
 
 
 def run(*overrides: str, folder: str | Path | None = None) -> Run:

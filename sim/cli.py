@@ -7,16 +7,17 @@ from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import Path
 
-from sim.closing import resume_argument, run_closing, sweep_closing
-from sim.compose import Request, quoted, request_of
-from sim.dataset import inputs_of, require_shared_inputs
+from sim.comparison.sweep import Sweep, load
+from sim.config.compose import Request, quoted, request_of
+from sim.engine.dataset import inputs_of, require_shared_inputs
+from sim.engine.folders import claim, finish, start
+from sim.engine.launch import resume_sweep, start_sweep, under_hydra
+from sim.engine.memory import require_memory
 from sim.errors import SimError, explain
-from sim.files import PLAN, SETTINGS, SUMMARY
-from sim.folders import claim, finish, start
-from sim.geography import Geography
-from sim.launch import resume_sweep, start_sweep, under_hydra
-from sim.memory import require_memory
-from sim.results import Run, Sweep, load
+from sim.report.terminal import resume_argument, run_closing, sweep_closing
+from sim.store.files import PLAN, SETTINGS, SUMMARY
+from sim.store.geography import Geography
+from sim.store.run import Run
 
 HYDRA_FLAGS = {"-c", "--cfg", "-i", "--info", "--hydra-help", "--version", "-sc"}
 

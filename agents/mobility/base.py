@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from agents.settings import Schedule
 from maps import Trace
-from maps.network import Point
+from maps.roads.network import Point
 
 PARKED, DRIVING, ABSENT = 0, 1, 2
 """A vehicle logs only while it drives. An absent one, as in the gap of a trace, has no link."""

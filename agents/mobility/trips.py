@@ -17,10 +17,10 @@ from agents.errors import AgentError
 from agents.mobility.base import DRIVING, PARKED, Itinerary, Leg, Terrain, apportion
 from agents.seeds import own_random
 from agents.settings import HOUR, WEEK, Count, Positive
-from maps.land import land_network
-from maps.network import Network, Routes, Stretch
-from maps.road_graph import road_network
-from maps.week import week_profile
+from maps.roads.land import land_network
+from maps.roads.lines import road_network
+from maps.roads.network import Network, Routes, Stretch
+from maps.traffic.week import week_profile
 
 BUSIEST = 0.92  # even at the peak hour some vehicles of a kind are parked
 CACHED_ROUTES = 50_000

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from economics.market import Market, Menu
-from economics.purchase import marginal_value
+from economics.solver.purchase import marginal_value
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,8 +7,8 @@ import numpy as np
 from annotated_types import Ge
 
 from economics.market import Array, Market, Menu
-from economics.purchase import ratio
 from economics.settings import enforce_ranges
+from economics.solver.purchase import ratio
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,10 +8,10 @@ from typing import Annotated
 import numpy as np
 from annotated_types import Gt
 
-from economics.game import best_response, share_out
 from economics.market import Array, Market, Menu
 from economics.mechanisms.posted_price import PostedPrice, asking_prices
 from economics.settings import enforce_ranges
+from economics.solver.game import best_response, share_out
 
 Response = Callable[[Market, Array, Array, int, float], tuple[Array, Array] | None]
 

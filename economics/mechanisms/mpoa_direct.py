@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from economics.convex import Curves, Programme, maximise
-from economics.game import DUST, incentive_rows, share_out
 from economics.market import Array, Market, Menu
 from economics.mechanisms.optimum import efficient_sales
-from economics.purchase import ratio, sum_before
+from economics.solver.convex import Curves, Programme, maximise
+from economics.solver.game import DUST, incentive_rows, share_out
+from economics.solver.purchase import ratio, sum_before
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from economics.market import Array, Market, Menu
-from economics.purchase import best_shares
+from economics.solver.purchase import best_shares
 
 
 @dataclass(frozen=True, kw_only=True)

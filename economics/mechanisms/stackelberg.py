@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from economics.market import Array, Market, Menu
-from economics.purchase import ratio
+from economics.solver.purchase import ratio
 
 # Each pass of the provider's search narrows it 32 times.
 _GRID = np.linspace(0, 1, 65)

@@ -7,8 +7,8 @@ import pandas as pd
 
 from economics import Market, Terms
 from sim.comparison.intervals import Array, Estimate, estimate
-from sim.files import unreadable
-from sim.results import Run
+from sim.store.files import unreadable
+from sim.store.run import Run
 
 BY_ROUND = "accuracy skill loss worth net_vsp_profit vehicle_profit net_welfare"
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from pathlib import PurePath
 from typing import Any
 
-from sim.results import Run
-from sim.settings import GROUPS, flat
+from sim.config.settings import GROUPS, flat
+from sim.store.run import Run
 
 Condition = tuple[str, ...]
 """A level of each factor. Runs of one condition differ in nothing but their seed."""

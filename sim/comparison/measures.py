@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from agents.settings import Schedule
-from sim.results import Run
+from sim.store.run import Run
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from sim.comparison.contrasts import contrasts_of
 from sim.comparison.factors import METHODS, WORLDS, Condition, conditions_of, number, order
 from sim.comparison.intervals import estimate
 from sim.comparison.measures import FACTS, MEASURES, measure_run
-from sim.results import Run
+from sim.store.run import Run
 
 
 class Result(NamedTuple):

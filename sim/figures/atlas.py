@@ -9,7 +9,7 @@ import shapely
 from numpy.typing import ArrayLike, NDArray
 from pyproj import Proj
 
-from sim.files import unreadable
+from sim.store.files import unreadable
 
 Points = NDArray[np.float64]
 Window = tuple[float, float, float, float]  # west, south, east, north, in km

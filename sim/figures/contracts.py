@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from economics import Market, Menu, Terms, settle
 from sim.figures.sheet import DECIMALS, LEFT, Line, count_along, grid
 from sim.figures.style import BLACK, GREY, INDIGO, MARKERS, SKY, WINE
-from sim.results import Run
+from sim.store.run import Run
 
 TYPE_COLOURS = (SKY, INDIGO, WINE, BLACK)
 

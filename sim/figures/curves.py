@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from sim.figures.sheet import DECIMALS, LEFT, Line, count_along, grid, say, short
 from sim.figures.style import GREY, INK
-from sim.results import Run
+from sim.store.run import Run
 
 POOLED: Line = {"color": INK, "linestyle": "--", "linewidth": 0.9}
 BASE: Line = {"color": GREY, "linestyle": ":", "linewidth": 1.2}

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from maps.categories import WEEKDAYS
+from maps.accidents.categories import WEEKDAYS
 from sim.figures.atlas import Atlas
 from sim.figures.map_panel import MapPanel, height_for
 from sim.figures.places import DOTS, column_map

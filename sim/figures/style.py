@@ -17,7 +17,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
-from sim.files import replacing
+from sim.store.files import replacing
 
 WIDTH = 7.16  # inches: both columns of a journal's page
 DPI = 150

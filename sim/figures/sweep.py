@@ -11,7 +11,7 @@ from sim.comparison.curves import by_round, by_type
 from sim.comparison.intervals import Array, Estimate
 from sim.figures.style import GREY
 from sim.figures.sweep_panels import CROWD, STEPS, Panels, Style
-from sim.results import Run
+from sim.store.run import Run
 
 Drawn = tuple[str, Figure, str]
 """A file's name, the figure and its caption."""

@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from sim.results import Run, Sweep
+from sim.comparison.sweep import Sweep
+from sim.store.run import Run
 
 __all__ = ["report_map", "report_run", "report_sweep"]
 

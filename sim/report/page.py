@@ -8,7 +8,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from sim.files import PAGE, write_text
+from sim.store.files import PAGE, write_text
 
 
 def write_page(folder: Path, template: str, **values: Any) -> Path:

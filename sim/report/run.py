@@ -11,12 +11,12 @@ from sim.figures import contracts, curves, places, records
 from sim.figures.atlas import Atlas
 from sim.figures.sheet import clipped
 from sim.figures.style import line_of, save, styled
-from sim.files import PAGE
 from sim.report.page import write_page
 from sim.report.run_findings import findings, sources
 from sim.report.run_replay import replay
-from sim.results import Run
-from sim.tables import read_table
+from sim.store.files import PAGE
+from sim.store.run import Run
+from sim.store.tables import read_table
 
 WITHOUT_ACCIDENTS = ("significant_areas", "traffic")
 TRACE_ROUNDS = 20  # more would only blot the map

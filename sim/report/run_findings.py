@@ -7,7 +7,7 @@ import numpy as np
 from economics.checks import ROUNDING
 from sim.figures.atlas import Atlas
 from sim.figures.places import counted
-from sim.results import Run
+from sim.store.run import Run
 
 
 def findings(run: Run, atlas: Atlas) -> list[tuple[str, str]]:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from sim.figures.atlas import Atlas, Points, Window, span, window_of
 from sim.figures.places import QUIET
-from sim.results import Run
+from sim.store.run import Run
 
 OUTCOMES = {
     "delivered": "delivered",

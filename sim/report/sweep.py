@@ -4,21 +4,22 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from sim.closing import resume_argument
 from sim.comparison.findings import cautions, findings, overview
 from sim.comparison.grids import difference_grids, mean_grids, run_grids
 from sim.comparison.latex import latex
 from sim.comparison.study import Study
+from sim.comparison.sweep import Sweep
 from sim.figures.atlas import Atlas
 from sim.figures.places import significant_areas
 from sim.figures.style import save, styled
 from sim.figures.sweep import Drawn, contract_figures, learning_figures
 from sim.figures.sweep_forest import forests
 from sim.figures.sweep_panels import Panels
-from sim.files import PAGE, write_text
 from sim.report.page import write_page
-from sim.results import Run, Sweep
-from sim.tables import write_table
+from sim.report.terminal import resume_argument
+from sim.store.files import PAGE, write_text
+from sim.store.run import Run
+from sim.store.tables import write_table
 
 MOST_MAPS = 4
 CAPTIONS = {

@@ -230,7 +230,7 @@ def test_settings_load_without_torch_and_a_run_without_its_compiler(tmp_path):
 import sys
 import numpy as np
 import learning
-from learning.records import FEATURES
+from learning.datasets.records import FEATURES
 
 learning.Learner(), learning.BatchedTrainer(), learning.FedAdam()
 records = learning.Records(

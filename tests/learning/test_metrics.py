@@ -7,8 +7,8 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.preprocessing import OneHotEncoder
 
 from learning import Federation, Learner, LearningError, baseline, pooled
+from learning.datasets.records import Cases
 from learning.metrics import Judge
-from learning.records import Cases
 from learning.reference import Regression
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from learning import Evidence, Federation, Learner, pooled
-from learning.weighting import Weighting
+from learning.training.weighting import Weighting
 
 SHARES = np.array([0.1, 0.2, 0.7])
 

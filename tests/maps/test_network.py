@@ -5,9 +5,9 @@ import pytest
 import shapely
 
 from maps import InputError, load_districts
-from maps.land import CROSSINGS, SLACK, land_network
-from maps.network import Routes
-from maps.road_graph import road_network
+from maps.roads.land import CROSSINGS, SLACK, land_network
+from maps.roads.lines import road_network
+from maps.roads.network import Routes
 
 
 def made_up(*shapes):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from sim.components import build
+from sim.config.parts import build
 from tests.release.record import composed, parameters_of, signatures
 
 RELEASES = sorted((Path(__file__).parents[1] / "stored").glob("release-*"))

@@ -11,9 +11,9 @@ from pathlib import Path
 
 import pytest
 
-from sim.compose import request_of
-from sim.dataset import inputs_of
-from sim.settings import SOURCES
+from sim.config.compose import request_of
+from sim.config.settings import SOURCES
+from sim.engine.dataset import inputs_of
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
 
@@ -32,7 +32,7 @@ def _set_up_once():
         return loaded[repr(sources)]
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("sim.simulation.inputs_of", inputs)
+        patch.setattr("sim.engine.simulation.inputs_of", inputs)
         patch.setattr("sim.api.request_of", cache(request_of))
         yield
 

@@ -7,9 +7,9 @@ import yaml
 
 import sim
 from sim.cli import main
-from sim.compose import request_of
-from sim.folders import claim
-from sim.settings import GROUPS, Settings
+from sim.config.compose import request_of
+from sim.config.settings import GROUPS, Settings
+from sim.engine.folders import claim
 
 
 @pytest.fixture(autouse=True)

@@ -10,12 +10,12 @@ import pytest
 from scipy import stats
 
 from sim import Sweep
-from sim.closing import sweep_closing
 from sim.comparison.findings import cautions, findings
 from sim.comparison.grids import difference_grids, mean_grids
 from sim.comparison.latex import latex
-from sim.compose import request_of
-from sim.tables import write_table
+from sim.config.compose import request_of
+from sim.report.terminal import sweep_closing
+from sim.store.tables import write_table
 
 LIS, RANDOM = [0.011, 0.014, 0.009, 0.016, 0.012], [0.008, 0.012, 0.008, 0.011, 0.010]
 TOTALS = {

@@ -5,15 +5,15 @@ import numpy as np
 import pytest
 
 import sim
-from sim.checkpoint import Progress
-from sim.folders import finish
+from sim.engine.folders import finish
+from sim.store.checkpoint import Progress
 from tests.choices import AGGREGATORS, SELECTORS
 
 # Dies without any clean-up in the middle of the n-th write to a table or to the checkpoint.
 KILLED = """
 import os, pathlib, signal, sys
 from sim.cli import main
-from sim.tables import GrowingFile
+from sim.store.tables import GrowingFile
 
 where, left = sys.argv[1], int(sys.argv[2])
 owner, name = (GrowingFile, "add") if where == "table" else (pathlib.Path, "write_bytes")

@@ -10,7 +10,7 @@ import pytest
 import sim
 from learning import load_model
 from sim.cli import main
-from sim.files import FORMAT
+from sim.store.files import FORMAT
 
 STORED = Path(__file__).parents[1] / "stored"
 

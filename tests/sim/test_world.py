@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 import yaml
 
-from sim.compose import request_of
-from sim.folders import start
+from sim.config.compose import request_of
+from sim.engine.folders import start
 from tests.choices import AGGREGATORS, MECHANISMS, SELECTORS
 
 DAY, WEEK = 86400, 7 * 86400

@@ -2,7 +2,7 @@ import geopandas as gpd
 import pytest
 from shapely import box
 
-from maps.districts import DistrictSource, load_districts
+from maps.districts.load import DistrictSource, load_districts
 
 
 @pytest.fixture(scope="session")

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 import shapely
 
-from maps.locate import DEGREES, locate, project
+from maps.districts.locate import DEGREES, locate, project
 
 
 def plain_locate(districts, x, y, snap):

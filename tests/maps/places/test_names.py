@@ -3,8 +3,8 @@ import csv
 import pandas as pd
 import pytest
 
-from maps.districts import load_districts
-from maps.names import EMBEDDED, ground_of, match_districts
+from maps.districts.load import load_districts
+from maps.districts.names import EMBEDDED, ground_of, match_districts
 
 
 def names_of(districts, *labels):

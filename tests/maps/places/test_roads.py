@@ -3,7 +3,7 @@ import pytest
 from shapely import LineString, MultiLineString, Point
 
 from maps.errors import InputError
-from maps.roads import RoadSource, districts_with_roads, load_roads
+from maps.roads.load import RoadSource, districts_with_roads, load_roads
 
 STREET = [(381_000, 5_815_000), (392_000, 5_815_000)]
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from maps.districts.locate import locate
 from maps.errors import InputError
-from maps.locate import locate
-from maps.traces import TraceSource, load_trace
+from maps.traces.load import TraceSource, load_trace
 
 ROW = 5_815_000
 TUESDAY_NINE = 86_400 + 9 * 3600

@@ -5,13 +5,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from maps.districts import load_districts
+from maps.districts.load import load_districts
+from maps.districts.names import EMBEDDED
 from maps.errors import InputError
-from maps.names import EMBEDDED
 from maps.rebuild import rebuild_numbers, rebuild_traffic, rebuild_week
-from maps.significance import significant
-from maps.traffic import TrafficSource, classify, load_traffic
-from maps.week import week_profile
+from maps.traffic.load import TrafficSource, classify, load_traffic
+from maps.traffic.significance import significant
+from maps.traffic.week import week_profile
 
 DFT = "count_point_id,year,local_authority_name,road_type,easting,northing,link_length_km,all_motor_vehicles"  # noqa: E501
 LEEDS, YORK, MAIDSTONE = "430000,433000", "460000,452000", "576000,155000"

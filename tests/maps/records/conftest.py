@@ -1,8 +1,8 @@
 import pandas as pd
 import pytest
 
-from maps.accidents import AccidentSource, load_accidents
-from maps.districts import load_districts
+from maps.accidents.load import AccidentSource, load_accidents
+from maps.districts.load import load_districts
 
 
 @pytest.fixture(scope="session")

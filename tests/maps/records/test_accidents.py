@@ -5,8 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from maps.accidents import AccidentSource, features_of, load_accidents
-from maps.categories import CONDITIONS, SCALES, SEVERITY, position_of
+from maps.accidents.categories import CONDITIONS, SCALES, SEVERITY, position_of
+from maps.accidents.load import AccidentSource, features_of, load_accidents
 from maps.errors import InputError
 
 CITIES = ["Leeds", "Birmingham", "City of Edinburgh", "Cardiff"]

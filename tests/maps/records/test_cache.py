@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from maps.cache import cached
+from maps.io.cache import cached
 
 
 @pytest.fixture

@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from maps.dates import read_dates, read_times
 from maps.errors import InputError
+from maps.io.dates import read_dates, read_times
 
 
 def settled(dates, weekdays=None):

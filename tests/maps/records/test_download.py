@@ -9,8 +9,8 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
-from maps import download
 from maps.errors import InputError
+from maps.io import download
 
 YEAR = time.gmtime().tm_year - 1
 ALL_YEARS = "/1979-latest-published-year.csv"

@@ -9,9 +9,9 @@ from sklearn.metrics import roc_auc_score
 from sklearn.preprocessing import OneHotEncoder
 
 from maps import fit_accidents
-from maps.accidents import AccidentSource, load_accidents
-from maps.categories import LIGHT, SURFACE, WEATHER
-from maps.synthetic import MODEL_FILE
+from maps.accidents.categories import LIGHT, SURFACE, WEATHER
+from maps.accidents.load import AccidentSource, load_accidents
+from maps.accidents.synthetic import MODEL_FILE
 
 YEAR_2015 = "accidents/RoadSafetyData_Accidents_2015.zip"
 

@@ -8,9 +8,9 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from maps import cells, delimited, limits, repeats
 from maps.errors import InputError
-from maps.tables import expand, tables_in
+from maps.io import cells, delimited, limits, repeats
+from maps.io.files import expand, tables_in
 
 
 @pytest.fixture

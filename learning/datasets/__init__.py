@@ -1,0 +1,1 @@
+"""The labelled records that models learn from."""

@@ -1,0 +1,1 @@
+"""The map: its districts, their names, regions, and the district in which a point lies."""

@@ -1,0 +1,1 @@
+"""From bytes to tables: archives, encodings, sheets, dates, limits, the cache and downloads."""

@@ -1,0 +1,149 @@
+"""Reading a file of shapes, for maps and roads alike."""
+
+import io
+import json
+import re
+import warnings
+import zipfile
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pyproj
+import shapely
+
+from maps.districts.locate import DEGREES, NATIONAL_GRID, parse_crs, transform
+from maps.errors import InputError
+
+MAX_BYTES = 4 * 2**30
+_JSON_FILES = {".geojson", ".json", ".topojson"}
+_SHAPE_FILES = {".shp", ".gpkg", ".fgb", ".parquet", ".gml", *_JSON_FILES}
+_SIDECARS = {".dbf", ".prj", ".shx", ".cpg"}
+
+
+def shape_files(path: str, *, setting: str) -> list[Path]:
+    """The file that `path` means, followed by its companions if it is a shapefile."""
+    file = Path(path).expanduser()
+    if not file.exists():
+        raise InputError(f"{setting}.path: {file} does not exist. Give a file on this computer.")
+    if file.is_dir():
+        inside = sorted(part for part in file.iterdir() if part.is_file())
+        if file.suffix.lower() == ".gdb":
+            return [file, *inside]
+        found = [part for part in inside if part.suffix.lower() in _SHAPE_FILES]
+        if len(found) != 1:
+            raise InputError(
+                f"{setting}.path: the folder {file} holds {len(found)} files of shapes. "
+                "Name one file."
+            )
+        file = found[0]
+    if file.suffix.lower() != ".shp":
+        return [file]
+    beside = sorted(part for part in file.parent.iterdir() if part.stem == file.stem)
+    return [file, *(part for part in beside if part.suffix.lower() in _SIDECARS)]
+
+
+def read_shapes(
+    file: Path, *, setting: str, kind: str, crs: str | None, layer: str | None = None
+) -> gpd.GeoDataFrame:
+    """A file's layer of `kind` ("Polygon" or "LineString"), with its coordinate system set."""
+    from pyogrio.errors import DataLayerError, DataSourceError  # only users' files need GDAL
+
+    try:
+        with warnings.catch_warnings():
+            # GDAL warns of open rings and repeated ids, which are mended or checked later.
+            warnings.simplefilter("ignore", RuntimeWarning)
+            shapes = _read(file, setting, kind, layer)
+    except InputError:
+        raise
+    except (DataSourceError, DataLayerError, ValueError, OSError, zipfile.BadZipFile) as error:
+        cause = re.sub(r"^'.*?' ", "", str(error).split(";")[0]).rstrip(".")
+        raise InputError(
+            f"{file} cannot be read as shapes ({cause}). "
+            f"Give {setting}.path a GeoJSON, GeoPackage, shapefile or the like."
+        ) from error
+    if not isinstance(shapes, gpd.GeoDataFrame) or not shapes.count_coordinates().any():
+        raise InputError(f"{file} holds no shapes. Give {setting}.path a file with geometry.")
+
+    west, south, east, north = shapes.total_bounds
+    like_degrees = west >= -180.1 and east <= 360 and south >= -90.1 and north <= 90.1
+    system = parse_crs(crs, setting=f"{setting}.crs") if crs else shapes.crs
+    if system is None and like_degrees:
+        system = pyproj.CRS(DEGREES)
+    if system is None or (system.is_geographic and not like_degrees):
+        raise InputError(
+            f"{file} has coordinates such as ({west:.0f}, {south:.0f}), which are not degrees, "
+            f"and names no system that fits. Set {setting}.crs, such as {NATIONAL_GRID} for the "
+            "British National Grid."
+        )
+    return shapes.set_crs(system, allow_override=True)
+
+
+def reproject(shapes: gpd.GeoDataFrame, crs: str | pyproj.CRS) -> gpd.GeoDataFrame:
+    """Like `to_crs`, but flat, offline, and by the same method as points are moved."""
+    source = shapes.crs
+    assert source is not None
+    moved = shapely.transform(
+        shapes.geometry.to_numpy(),
+        lambda points: np.column_stack(transform(points[:, 0], points[:, 1], source, crs)),
+    )
+    return gpd.GeoDataFrame(shapes.drop(columns=shapes.geometry.name), geometry=moved, crs=crs)
+
+
+def _read(file: Path, setting: str, kind: str, layer: str | None) -> gpd.GeoDataFrame:
+    if file.suffix.lower() in {".parquet", ".geoparquet"}:
+        return gpd.read_parquet(file)
+    size, source = file.stat().st_size, str(file.resolve())
+    if file.suffix.lower() == ".zip":
+        with zipfile.ZipFile(file) as archive:
+            size = sum(member.file_size for member in archive.infolist())
+            found = [
+                name
+                for name in archive.namelist()
+                if Path(name).suffix.lower() in _SHAPE_FILES and not name.startswith("__MACOSX")
+            ]
+        if len(found) == 1:  # GDAL does not look into an archive's folders
+            source = f"/vsizip/{source}/{found[0]}"
+    if size > MAX_BYTES:
+        raise InputError(
+            f"{file} holds {size / 2**30:.1f} GB, over the limit of {MAX_BYTES // 2**30} GB. "
+            "Simplify it, or cut it to your region."
+        )
+
+    if file.suffix.lower() in _JSON_FILES:
+        return _read_json(file, setting, kind, layer)
+    return _read_layer(source, file, setting, kind, layer)
+
+
+def _read_json(file: Path, setting: str, kind: str, layer: str | None) -> gpd.GeoDataFrame:
+    """GDAL reads only UTF-8, and passes over a malformed feature in silence."""
+    data = file.read_bytes()
+    try:
+        text = data.decode(json.detect_encoding(data))
+    except UnicodeDecodeError:
+        text = data.decode("cp1252")
+    shapes = _read_layer(text.encode(), file, setting, kind, layer)
+    if text.count('"geometry"') > len(shapes):
+        lost = len(json.loads(text).get("features", ())) - len(shapes)
+        if lost > 0:
+            raise InputError(
+                f'{file} has {lost} features that cannot be read. Each needs "type": "Feature".'
+            )
+    return shapes
+
+
+def _read_layer(
+    source: str | bytes, file: Path, setting: str, kind: str, layer: str | None
+) -> gpd.GeoDataFrame:
+    def opened() -> str | io.BytesIO:
+        return io.BytesIO(source) if isinstance(source, bytes) else source
+
+    layers = gpd.list_layers(opened())
+    names = list(layers["name"])
+    if layer is None and len(names) > 1:
+        fitting = layers["name"][layers["geometry_type"].str.contains(kind, na=False)]
+        if len(fitting) == 1:
+            layer = fitting.iloc[0]
+    if layer not in names and (layer is not None or len(names) > 1):
+        raise InputError(f"{file} has the layers {', '.join(names)}. Set {setting}.layer to one.")
+    return gpd.read_file(opened(), layer=layer, on_invalid="fix")

@@ -1,0 +1,5 @@
+"""Traffic counts, laying them on the map, significant areas, and traffic over the week."""
+
+from maps.traffic.load import classify
+
+__all__ = ["classify"]

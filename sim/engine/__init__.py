@@ -1,0 +1,1 @@
+"""Running one simulation from its settings to its folder, and launching many."""

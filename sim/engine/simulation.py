@@ -1,0 +1,154 @@
+"""One run: settings to objects, objects to rounds, rounds to a folder."""
+
+import sys
+from collections import deque
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import torch
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
+
+from agents.mobility import Terrain
+from agents.provider import Provider
+from agents.rounds import Round
+from agents.stopwatch import Stopwatch
+from agents.world import World
+from learning import Federation, baseline, pooled
+from maps import Inputs
+from maps.io.cache import digest
+from sim.config.parts import components_of
+from sim.config.settings import Convergence, Settings
+from sim.engine.dataset import Split, inputs_of, split
+from sim.engine.memory import require_memory
+from sim.store import map_tables
+from sim.store.checkpoint import Progress
+from sim.store.events import EventFiles
+from sim.store.files import SETTINGS, SUMMARY, write_json
+from sim.store.geography import Geography
+from sim.store.round_tables import rows_of
+from sim.store.summary import summarise
+from sim.store.tables import read_table
+
+
+def simulate(settings: Settings, folder: Path, *, show_progress: bool = False) -> None:
+    """Run to the end, from the folder's checkpoint if it has one."""
+    watch, parts = Stopwatch(), components_of(settings)
+    with _threads(settings.threads), ExitStack() as files:
+        with watch("inputs"):
+            require_memory(settings)
+            inputs = inputs_of(settings)
+            require_memory(settings, inputs)
+            records, places = split(inputs, settings.evaluation), Geography(inputs)
+        federation = Federation(
+            records.train,
+            records.test,
+            learner=settings.learner,
+            trainer=parts.trainer,
+            aggregator=parts.aggregator,
+            model=parts.model,
+            seed=settings.seed,
+        )
+        progress = Progress(folder, federation, inputs.hashes | _own_hash(folder))
+        events = EventFiles(folder, inputs, records, files) if settings.output.events else None
+        with watch("world"):
+            world = World(
+                terrain_of(settings, inputs, records),
+                parts.mobility,
+                seed=settings.seed,
+                fleet=settings.fleet,
+                link=settings.link,
+                log=settings.log,
+                qoi=settings.qoi,
+                on_events=watch("writing")(events) if events else None,
+            )
+        with watch("evaluation"):
+            reference = pooled(records.train, records.test, seed=settings.evaluation.split_seed)
+        provider = Provider(
+            world=world,
+            selector=parts.selector,
+            mechanism=parts.mechanism,
+            learning=progress,
+            learner=settings.learner,
+            terms=settings.market,
+            learners=settings.learners,
+            seed=settings.seed,
+            pooled=reference,
+            watch=watch,
+        )
+        example = _play(provider, progress, places, settings.convergence, show_progress)
+        with watch("writing"):
+            if events:
+                events.flush()
+            places.save(folder)
+            map_tables.write_vehicles(folder, provider)
+            map_tables.write_routes(folder, world, places)
+            map_tables.write_qoi(folder, example, world, places)
+            map_tables.write_severity(folder, records.test, federation.probabilities(), places)
+            federation.save(folder / "model.safetensors")
+        summary = summarise(
+            settings,
+            inputs,
+            records,
+            provider,
+            read_table(folder / "rounds.csv"),
+            final=federation.evaluate(),
+            baseline=baseline(records.train, records.test),
+        )
+    write_json(folder / SUMMARY, summary)
+    progress.discard()
+
+
+def _own_hash(folder: Path) -> dict[str, str]:
+    """Edited settings are a changed input too."""
+    return {SETTINGS: digest(folder / SETTINGS)}
+
+
+def terrain_of(settings: Settings, inputs: Inputs, records: Split) -> Terrain:
+    return Terrain(
+        districts=inputs.districts,
+        records=inputs.accidents.records.iloc[records.train_rows],
+        schedule=settings.schedule,
+        rounds=settings.rounds,
+        iid=settings.log.iid,
+        roads=inputs.roads,
+        trace=inputs.trace,
+    )
+
+
+def _play(
+    provider: Provider, progress: Progress, places: Geography, until: Convergence, show: bool
+) -> Round | None:
+    """Run the rounds. Returns the last one that selected a vehicle."""
+    world, watch = provider.world, provider.watch
+    losses: deque[float] = deque(maxlen=until.patience)
+    example: Round | None = None
+
+    def on_round(done: Round) -> bool:
+        nonlocal example
+        with watch("writing"):
+            progress.record(done.number, rows_of(done, places, progress.model_bytes))
+        bar.update()
+        if done.outcomes:
+            example = done
+        if done.loss is not None:
+            losses.append(done.loss)
+        settled = len(losses) == until.patience and max(losses) - min(losses) <= until.tolerance
+        return until.stop and settled
+
+    bar = tqdm(total=world.terrain.rounds, unit="round", disable=not show, file=sys.stderr)
+    with bar, watch("world"):
+        world.run(provider.run(on_round))
+    return example
+
+
+@contextmanager
+def _threads(count: int) -> Iterator[None]:
+    before = torch.get_num_threads()
+    torch.set_num_threads(count)
+    try:
+        with threadpool_limits(count):
+            yield
+    finally:
+        torch.set_num_threads(before)

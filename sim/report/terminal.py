@@ -1,0 +1,65 @@
+"""The few lines that the terminal shows at the end."""
+
+import re
+import shlex
+from pathlib import Path
+
+from sim.comparison.sweep import Sweep
+from sim.config.compose import quoted
+from sim.store.files import PAGE
+from sim.store.run import Run
+
+
+def run_closing(run: Run) -> str:
+    summary, totals = run.summary, run.summary["totals"]
+    inputs = summary["inputs"]
+    accidents = inputs["accidents"]
+    origin = "SYNTHETIC" if accidents["synthetic"] else "real"
+    dropped = f" ({n:,} dropped)" if (n := sum(accidents["dropped"].values())) else ""
+
+    def scores(name: str, form: str) -> str:
+        final, pooled, base = (
+            "none" if (value := summary[model][name]) is None else format(value, form)
+            for model in ("final", "pooled", "baseline")
+        )
+        return f"{final} (pooled {pooled}, base rates {base})"
+
+    lines = [
+        f"{summary['rounds']} rounds of {run.choices['selector']} with {run.choices['mechanism']}: "
+        f"{summary['vehicles']:,} vehicles, {accidents['kept']:,} {origin} accidents{dropped}",
+        f"  accuracy  {scores('accuracy', '.1%')}",
+        f"  skill     {scores('skill', '.2%')}",
+        f"  AUC       {scores('auc', '.3f')}",
+        f"  updates   {totals['aggregated']:,} of {totals['selected']:,} selected; "
+        f"{totals['missed']:,} missed the deadline",
+        f"  money     paid {totals['paid']:,.0f}, welfare {totals['welfare']:,.0f}",
+        *(f"Note: {note}" for note in inputs["notes"] + summary["notes"]),
+    ]
+    return "\n".join([*lines, *_places(run.folder)])
+
+
+def sweep_closing(sweep: Sweep) -> str:
+    from sim.comparison.findings import in_brief, input_notes  # only a sweep needs the statistics
+
+    synthetic = any(run.summary["inputs"]["accidents"]["synthetic"] for run in sweep.runs)
+    lines = [
+        f"{len(sweep.runs)} of {len(sweep.runs) + len(sweep.failures)} jobs finished"
+        + (", on SYNTHETIC accidents." if synthetic else "."),
+        *in_brief(sweep.study),
+        *(f"Note: {note}" for note in input_notes(sweep.study)),
+        *(f"FAILED {f.name} [{' '.join(f.overrides)}]: {f.error}" for f in sweep.failures),
+    ]
+    if sweep.failures:
+        lines.append(f"To try those again: python -m sim {resume_argument(sweep.folder)}")
+    return "\n".join([*lines, *_places(sweep.folder)])
+
+
+def resume_argument(folder: Path) -> str:
+    """Ready to paste into a shell, whatever the folder is called."""
+    plain = re.fullmatch(r"[A-Za-z0-9_./+-]+", str(folder))
+    return shlex.quote(f"resume={folder if plain else quoted(folder)}")
+
+
+def _places(folder: Path) -> list[str]:
+    report = folder / PAGE
+    return [f"Folder: {folder}", *([f"Report: {report}"] if report.exists() else [])]

@@ -1,0 +1,1 @@
+"""The run folder: its tables, checkpoints and formats, and opening it again."""

@@ -1,0 +1,47 @@
+"""The map as a run folder stores it: in degrees, as GeoJSON asks."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+from pyproj import Transformer
+
+from maps import Inputs
+from sim.store.files import write_text
+from sim.store.tables import write_table
+
+PROPERTIES = ["code", "name", "aadf", "area", "area_aadf", "distance", "significant"]
+DECIMALS = 5  # about a metre
+
+
+class Geography:
+    def __init__(self, inputs: Inputs) -> None:
+        self._inputs = inputs
+        self.codes: list[str] = inputs.districts["code"].tolist()
+        self._to_degrees = Transformer.from_crs(inputs.districts.crs, 4326, always_xy=True)
+
+    def degrees(self, xy: NDArray[np.float64]) -> NDArray[np.float64]:
+        return np.column_stack(self._to_degrees.transform(xy[:, 0], xy[:, 1])).round(DECIMALS)
+
+    def save(self, folder: Path) -> None:
+        """Write districts.geojson and areas.csv."""
+        districts = self._inputs.districts
+        metres = districts.geometry.to_numpy()
+        shapes = shapely.transform(metres, self.degrees)
+        # Rounding can pinch a narrow inlet shut.
+        broken = ~shapely.is_valid(shapes)
+        shapes[broken] = shapely.make_valid(
+            shapes[broken], method="structure", keep_collapsed=False
+        )
+        shapes = shapely.orient_polygons(shapes)
+        features = ",\n".join(
+            f'{{"type":"Feature","properties":{json.dumps(values)},"geometry":{shape}}}'
+            for values, shape in zip(
+                districts[PROPERTIES].to_dict("records"), shapely.to_geojson(shapes), strict=True
+            )
+        )
+        text = f'{{"type":"FeatureCollection","features":[\n{features}\n]}}\n'
+        write_text(folder / "districts.geojson", text)
+        write_table(folder / "areas.csv", self._inputs.areas[["name", "aadf", "significant"]])

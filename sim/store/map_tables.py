@@ -1,0 +1,69 @@
+"""The tables that are written once, and from which the explaining maps are drawn."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from agents.mobility import DRIVING
+from agents.provider import Provider
+from agents.rounds import Round
+from agents.world import World
+from learning import Records
+from maps.accidents.categories import WEEKDAYS
+from sim.store.geography import Geography
+from sim.store.tables import write_table
+
+
+def write_vehicles(folder: Path, provider: Provider) -> None:
+    world = provider.world
+    table = {
+        "vehicle": range(len(world.vehicles)),
+        "kind": [vehicle.kind for vehicle in world.vehicles],
+        "unit_cost": provider.unit_costs,
+        "records_per_second": world.records_per_second,
+    }
+    if world.terrain.trace:
+        table["name"] = world.terrain.trace.names
+    write_table(folder / "vehicles.csv", pd.DataFrame(table))
+
+
+def write_routes(folder: Path, world: World, places: Geography) -> None:
+    """Each distinct leg of a few vehicles of each kind, point by point."""
+    rows = []
+    for vehicle, legs in world.routes.items():
+        distinct = dict.fromkeys((state == DRIVING, tuple(path)) for _, _, state, path in legs)
+        for leg, (moving, path) in enumerate(distinct):
+            rows += [(vehicle, world.vehicles[vehicle].kind, leg, moving, *xy) for xy in path]
+    table = pd.DataFrame(rows, columns=["vehicle", "kind", "leg", "moving", "x", "y"])
+    table[["longitude", "latitude"]] = places.degrees(table[["x", "y"]].to_numpy(float))
+    write_table(folder / "routes.csv", table.drop(columns=["x", "y"]))
+
+
+def write_qoi(folder: Path, done: Round | None, world: World, places: Geography) -> None:
+    """η, X and Y of the vehicle with the highest ζ in the round `done`."""
+    rows = []
+    if done:
+        best = int(done.deal.market.zeta.argmax())
+        logged = done.deal.logged[best].reshape(7, -1)
+        quota = world.quota.matrix(logged)
+        for day, district in np.argwhere((logged > 0) | (quota > 0)):
+            eta, y = logged[day, district], quota[day, district]
+            where = (WEEKDAYS[day], places.codes[district])
+            rows.append((done.number, done.selection.vehicles[best], *where, eta, min(eta, y), y))
+    columns = ["round", "vehicle", "weekday", "district", "logged", "x", "y"]
+    write_table(folder / "qoi.csv", pd.DataFrame(rows, columns=columns))
+
+
+def write_severity(folder: Path, test: Records, chances: np.ndarray, places: Geography) -> None:
+    """The recorded and predicted shares of fatal or serious test records, by district."""
+    table = pd.DataFrame(
+        {
+            "district": np.array(places.codes)[test.features[:, 0]],
+            "recorded": test.labels < 2,
+            "predicted": chances[:, :2].sum(axis=1),
+        }
+    )
+    by_district = table.groupby("district")
+    shares = by_district.mean().assign(records=by_district.size())
+    write_table(folder / "severity.csv", shares.reset_index())
