@@ -44,8 +44,8 @@ __all__ = [
 _SLOW_TO_IMPORT = {
     "Federation": "federation",
     "LocalLosses": "federation",
-    "Predictor": "predictor",
-    "load_model": "predictor",
+    "Predictor": "models.predictor",
+    "load_model": "models.predictor",
     "pooled": "reference",
 }
 

@@ -12,12 +12,12 @@ from economics import (
     Terms,
     agree,
     check,
-    convex,
     deviation_gains,
     expected_profits,
     settle,
 )
 from economics.mechanisms.mpoa import feasible_start
+from economics.solver import convex
 
 FIVE = [0.9, 0.8, 0.7, 0.6, 0.5]
 
