@@ -234,6 +234,7 @@ def _outcomes(
                 loss=loss,
                 rms_loss=rms_loss,
                 seconds=seconds,
+                deadline_seconds=task.deadline - deal.time if task else None,
             )
         )
     return outcomes

@@ -44,6 +44,7 @@ class Outcome:
     loss: float | None = None
     rms_loss: float | None = None
     seconds: float | None = None
+    deadline_seconds: float | None = None
 
     @property
     def delivered(self) -> bool:

@@ -8,7 +8,7 @@ import pytest
 from tests.release.record import MONEY, SCORES, figures_of
 
 RECORDED = json.loads((Path(__file__).parents[1] / "stored/release-0.1/figures.json").read_bytes())
-CORRECTED = set()
+CORRECTED = {"selector=oort"}
 
 # Processors round differently, the contract solver has a tolerance, and models are float32.
 MONEY_TOLERANCE = {"rel": 1e-5, "abs": 1e-5}

@@ -1,41 +1,9 @@
-from collections import Counter
-
 import numpy as np
-import pandas as pd
 import pytest
-from scipy.sparse import csr_array
 
-from agents import AgentError, Outcome, Reports, Selector
+from agents import AgentError, Selector
 from agents import selectors as s
-from agents.selectors.base import choose
-
-NUMBERS = [3, 5, 8, 13, 21, 34]  # never the positions, so that mixing the two up shows
-
-
-def reports(round=1, counts=None, loss=None, **columns):
-    plain = {"significant": True, "zeta": 0.5, "records": 10, "megabits": 1.0, "uptime": 1.0}
-    return Reports(
-        round=round,
-        vehicles=pd.DataFrame(plain | columns, index=NUMBERS),
-        counts=csr_array(np.ones((6, 7), int) if counts is None else np.array(counts)),
-        loss=loss,
-    )
-
-
-def outcome(vehicle, how="delivered", counts=None, records=10, rms_loss=1.0, seconds=1.0):
-    return Outcome(
-        vehicle=vehicle, outcome=how, records=records, paid=1, counts=np.array(counts),
-        rms_loss=rms_loss, seconds=seconds,
-    )  # fmt: skip
-
-
-def pick(selector, seen, count, seed=0):
-    return choose(selector, seen, count, np.random.default_rng(seed))
-
-
-def tally(selector, seen, count):
-    return Counter(v for seed in range(300) for v in pick(selector, seen, count, seed))
-
+from tests.agents.selectors.helpers import NUMBERS, outcome, pick, reports, tally
 
 MIXED = {"zeta": [0.9, 0.1, 0.5, 0.7, 0.8, 0.2], "significant": np.ones(6) == [0, 1, 1, 1, 0, 0]}
 
@@ -80,23 +48,6 @@ def test_power_of_choice_draws_candidates_by_size():
     seen = reports(records=[60, 30, 10, 0, 0, 0], loss=lambda _: 1.0)
     drawn = tally(s.PowerOfChoice(candidates=1), seen, 1)
     assert drawn == pytest.approx({3: 180, 5: 90, 8: 30}, abs=25)
-
-
-def test_oort_exploits_high_loss_on_much_data_and_shuns_stragglers():
-    def best(**of_34):
-        selector = s.Oort(exploration=0)
-        others = [outcome(v, rms_loss=0.1) for v in NUMBERS[:4]]
-        selector.observe([*others, outcome(21), outcome(34, **of_34)])
-        return pick(selector, reports(round=2), 1)
-
-    assert best(rms_loss=3) == best(records=30) == [34]
-    assert best(rms_loss=3, seconds=4) == [21]
-
-
-def test_oort_explores_the_untried():
-    selector = s.Oort(exploration=0.5, exploration_decay=1)
-    selector.observe([outcome(v) for v in NUMBERS[:4]])
-    assert set(pick(selector, reports(round=2), 4)[2:]) == {21, 34}
 
 
 LOGS = [[9, 9, 0, 0], [9, 8, 0, 0], [0, 0, 5, 0], [0, 0, 0, 1], [0, 0, 0, 0], [0, 0, 0, 0]]
