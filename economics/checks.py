@@ -34,13 +34,24 @@ def check(market: Market, menu: Menu) -> Check:
     """Test the budget and IR of every type, and IC between every pair of types."""
     require_sound(market, menu)
     spent = menu.paid.sum(axis=1)
-    profits = np.outer(market.values, np.sqrt(menu.sold.sum(axis=1))) - spent
+    profits = profits_by_type(market, menu)
     own = profits.diagonal()
     excess = max(0.0, float((spent - market.budgets).max()))
     shortfall = max(0.0, float(-own.min()))
     gain = float((profits.max(axis=1) - own).max())
     passed = max(excess, shortfall, gain) <= _allowance(market)
     return Check(budget_excess=excess, ir_shortfall=shortfall, ic_gain=gain, passed=passed)
+
+
+def profits_by_type(market: Market, menu: Menu) -> Array:
+    """Return what each provider type would earn from each type's contract, if all deliver.
+
+    The result is in money, and is indexed [the provider's type, the contract taken]. Its diagonal
+    holds each type's profit on its own contract.
+    """
+    worth = np.outer(market.values, np.sqrt(menu.sold.sum(axis=1)))
+    profits: Array = worth - menu.paid.sum(axis=1)
+    return profits
 
 
 def deviation_gains(market: Market, menu: Menu) -> Array:

@@ -1,11 +1,12 @@
-"""Each condition's values by round and by the provider's type, as means over its seeds."""
+"""The curves of a sweep's figures: a condition's means over seeds, by round or by provider type."""
 
 from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 
-from economics import Market, Terms
+from economics import Market, Menu, Terms, settle
+from economics.checks import profits_by_type
 from sim.comparison.intervals import Array, Estimate, estimate
 from sim.store.files import unreadable
 from sim.store.run import Run
@@ -14,7 +15,10 @@ BY_ROUND = "accuracy skill loss worth net_vsp_profit vehicle_profit net_welfare"
 
 
 def by_round(runs: Collection[Run]) -> dict[str, Estimate]:
-    """Up to the last round that all runs reached, so that none drops out of a mean midway."""
+    """Estimate the mean over `runs` of each measure in `BY_ROUND`, round by round.
+
+    The curves end at the last round that every run reached, so that no run drops out of a mean.
+    """
     length = min(len(run.rounds) for run in runs)
     return {
         name: estimate(np.array([run.rounds[name].to_numpy(float)[:length] for run in runs]))
@@ -23,29 +27,40 @@ def by_round(runs: Collection[Run]) -> dict[str, Estimate]:
 
 
 def by_type(runs: Collection[Run]) -> dict[str, Estimate]:
-    """Round 1, as contracted. `profits` is indexed [true type, contract taken]."""
-    markets = [_first_market(run) for run in runs]
-    return {name: estimate(np.array([each[name] for each in markets])) for name in markets[0]}
+    """Estimate the mean over `runs` of the first round's accounts, as if every vehicle delivered.
+
+    Returns:
+        `vsp_profit`, `ic_gain`, `vehicle_profit` and `welfare` by provider type, and `profits`
+        indexed [the provider's type, the contract taken]. All are in money.
+
+    Raises:
+        SimError: A run's `contracts.csv` is missing or damaged.
+    """
+    accounts = [_first_round_accounts(run) for run in runs]
+    return {name: estimate(np.array([each[name] for each in accounts])) for name in accounts[0]}
 
 
-def _first_market(run: Run) -> dict[str, Array]:
+def _first_round_accounts(run: Run) -> dict[str, Array]:
+    """Rebuild a run's first market and menu from `contracts.csv`, and settle it for each type."""
     terms, path = Terms(**run.settings["market"]), run.folder / "contracts.csv"
     try:
-        # Round 1 is a fiftieth of the file, and a sweep has hundreds of them.
+        # Only round 1 is read: it is a small part of the file, and a sweep has hundreds of files.
         table = pd.read_csv(path, nrows=terms.types * run.rounds["selected"].iloc[0])
-        zeta, payment, share, unit_cost = (
+        zeta, payment, share, costs = (
             table[name].to_numpy(float).reshape(terms.types, -1)
             for name in ("zeta", "payment", "share", "unit_cost")
         )
+        # The ζ collected does not enter the accounts, so its upper bound of 1 stands in for it.
+        market = Market(np.ones_like(costs[0]), unit_cost=costs[0], terms=terms)
+        menu = Menu(zeta, payment, share)
+        accounts = [settle(market, menu, type=row + 1) for row in range(terms.types)]
     except (OSError, ValueError, KeyError) as error:
         raise unreadable(path, error) from None
-    paid, cost = (share * payment).sum(axis=1), (share * zeta * unit_cost).sum(axis=1)
-    profits = np.outer(Market([], terms=terms).values, np.sqrt((share * zeta).sum(axis=1))) - paid
-    own = profits.diagonal()
+    profits = profits_by_type(market, menu)
     return {
         "profits": profits,
-        "vsp_profit": own,
-        "ic_gain": profits.max(axis=1) - own,
-        "vehicle_profit": paid - cost,
-        "welfare": own + paid - cost,
+        "vsp_profit": profits.diagonal(),
+        "ic_gain": profits.max(axis=1) - profits.diagonal(),
+        "vehicle_profit": np.array([account.vehicle_profit for account in accounts]),
+        "welfare": np.array([account.welfare for account in accounts]),
     }
