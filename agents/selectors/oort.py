@@ -72,7 +72,8 @@ class Oort(Selector):
 
     def _scores(self, vehicles: pd.Index, now: int) -> "pd.Series[float]":
         """Score `vehicles`, all of which have been tried, for the round numbered `now`."""
-        rewards, seconds, last, missed = np.array([self._trials[each] for each in vehicles]).T
+        trials: NDArray[np.float64] = np.array([self._trials[each] for each in vehicles])
+        rewards, seconds, last, missed = trials.T
         scores = _scale_by_range(rewards) + np.sqrt(0.1 * log(now) / last)
         preferred = self._preferred_seconds
         # Without this floor, a miss would cost nothing once the pacer raised T to the deadline.
