@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sim.comparison.contrasts import groups_of
+from sim.comparison.display_tables import cell_of, is_clear, settled
 from sim.comparison.factors import WORLDS
-from sim.comparison.grids import cell_of, is_clear, settled
 from sim.comparison.measures import MEASURES, Measure
 from sim.comparison.study import Result, Study
 

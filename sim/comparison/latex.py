@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from sim.comparison.grids import Cell, Grid
+from sim.comparison.display_tables import Cell, Grid
 
 PREAMBLE = r"% Needs \usepackage[T1]{fontenc} and \usepackage{array,booktabs,longtable}."
 # A control character could end a row, and TeX would join some pairs into a dash or a quote.

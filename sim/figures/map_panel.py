@@ -11,8 +11,8 @@ from matplotlib.path import Path
 from matplotlib.transforms import Affine2D, Bbox, TransformedBbox
 from numpy.typing import ArrayLike, NDArray
 
-from sim.figures.atlas import Atlas, Points, Window, span, window_of
-from sim.figures.sheet import Box, Sheet, short
+from sim.figures.base_map import Atlas, Points, Window, span, window_of
+from sim.figures.layout import Box, Sheet, short
 from sim.figures.style import INK
 
 INSET = 0.36  # London's width, as a part of the map's longer side

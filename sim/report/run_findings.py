@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from economics.checks import ROUNDING
-from sim.figures.atlas import Atlas
-from sim.figures.places import counted
+from sim.figures.base_map import Atlas
+from sim.figures.run.world_maps import counted
 from sim.store.run import Run
 
 

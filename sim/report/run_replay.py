@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from sim.figures.atlas import Atlas, Points, Window, span, window_of
-from sim.figures.places import QUIET
+from sim.figures.base_map import Atlas, Points, Window, span, window_of
+from sim.figures.run.world_maps import QUIET
 from sim.store.run import Run
 
 OUTCOMES = {

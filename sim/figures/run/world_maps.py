@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from sim.figures.atlas import Atlas, Points
+from sim.figures.base_map import Atlas, Points
+from sim.figures.colour_scale import Steps
+from sim.figures.layout import FOOT, Line, Sheet, clipped, count_along
 from sim.figures.map_panel import MapPanel, height_for
-from sim.figures.sheet import FOOT, Line, Sheet, clipped, count_along
-from sim.figures.steps import Steps
 from sim.figures.style import BLUE, COLOURS, GREY, INK, MARKERS, RED, WIDTH
 
 COLUMN = 3.5  # inches: one column of a journal's page

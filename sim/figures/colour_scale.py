@@ -9,7 +9,7 @@ from matplotlib.colors import to_hex
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike, NDArray
 
-from sim.figures.sheet import LETTER, Sheet, short
+from sim.figures.layout import LETTER, Sheet, short
 
 NOTHING = "#D4D4D4"
 

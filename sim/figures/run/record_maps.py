@@ -5,11 +5,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from maps.accidents.categories import WEEKDAYS
-from sim.figures.atlas import Atlas
+from sim.figures.base_map import Atlas
+from sim.figures.colour_scale import NOTHING, Steps
+from sim.figures.layout import FOOT, Box, Line, Sheet
 from sim.figures.map_panel import MapPanel, height_for
-from sim.figures.places import DOTS, column_map
-from sim.figures.sheet import FOOT, Box, Line, Sheet
-from sim.figures.steps import NOTHING, Steps
+from sim.figures.run.world_maps import DOTS, column_map
 from sim.figures.style import GREY, WIDTH
 
 FEWEST = 10  # held-out records, below which a district's recorded share is mostly noise

@@ -8,13 +8,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from sim.comparison.contrasts import Contrast
-from sim.comparison.grids import is_clear, settled
+from sim.comparison.display_tables import is_clear, settled
 from sim.comparison.measures import MEASURES
 from sim.comparison.study import Study
-from sim.figures.sheet import short
+from sim.figures.layout import short
 from sim.figures.style import GREY, WIDTH
-from sim.figures.sweep import Drawn
-from sim.figures.sweep_panels import CHARACTER, shortened, styles_of
+from sim.figures.sweep.line_charts import Drawn
+from sim.figures.sweep.panels import CHARACTER, shortened, styles_of
 
 COLUMNS = {
     "skill": "Skill\n(points)",

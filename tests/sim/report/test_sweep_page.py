@@ -14,8 +14,8 @@ from PIL import Image
 import sim
 from sim.comparison.curves import by_round, by_type
 from sim.figures.style import RED, colour_of, styled
-from sim.figures.sweep import learning_figures
-from sim.figures.sweep_panels import Panels, styles_of
+from sim.figures.sweep.line_charts import learning_figures
+from sim.figures.sweep.panels import Panels, styles_of
 from sim.report import report_sweep
 
 SMALL = "accidents.count=5000 fleet.size=20 rounds=3 output.report=false output.events=false"

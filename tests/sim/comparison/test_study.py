@@ -10,8 +10,8 @@ import pytest
 from scipy import stats
 
 from sim import Sweep
+from sim.comparison.display_tables import difference_grids, mean_grids
 from sim.comparison.findings import cautions, findings
-from sim.comparison.grids import difference_grids, mean_grids
 from sim.comparison.latex import latex
 from sim.config.compose import request_of
 from sim.report.terminal import sweep_closing

@@ -6,7 +6,7 @@ import matplotlib as mpl
 import pytest
 from matplotlib.figure import Figure
 
-from sim.figures.sheet import short
+from sim.figures.layout import short
 from sim.figures.style import COLOURS, colour_of, line_of, save, styled
 
 

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from sim.comparison.curves import by_round, by_type
 from sim.comparison.intervals import Array, Estimate
 from sim.figures.style import GREY
-from sim.figures.sweep_panels import CROWD, STEPS, Panels, Style
+from sim.figures.sweep.panels import CROWD, STEPS, Panels, Style
 from sim.store.run import Run
 
 Drawn = tuple[str, Figure, str]

@@ -17,14 +17,14 @@ from shapely import box
 
 import sim
 from sim.cli import main
-from sim.figures.atlas import Atlas
-from sim.figures.contracts import ByType
-from sim.figures.curves import quality
-from sim.figures.places import QUIET, column_map, lines_and_stops
-from sim.figures.steps import Steps
+from sim.figures.base_map import Atlas
+from sim.figures.colour_scale import Steps
+from sim.figures.run.by_round import quality
+from sim.figures.run.contracts import ByType
+from sim.figures.run.world_maps import QUIET, column_map, lines_and_stops
 from sim.figures.style import RED, styled
 from sim.report import report_run
-from sim.report import run as drawing
+from sim.report import run_page as drawing
 from sim.report.run_findings import findings
 
 SCRIPT, MATH = "<script>alert(1)</script>", "50% & $x_1$"

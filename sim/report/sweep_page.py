@@ -4,17 +4,17 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from sim.comparison.display_tables import difference_grids, mean_grids, run_grids
 from sim.comparison.findings import cautions, findings, overview
-from sim.comparison.grids import difference_grids, mean_grids, run_grids
 from sim.comparison.latex import latex
 from sim.comparison.study import Study
 from sim.comparison.sweep import Sweep
-from sim.figures.atlas import Atlas
-from sim.figures.places import significant_areas
+from sim.figures.base_map import Atlas
+from sim.figures.run.world_maps import significant_areas
 from sim.figures.style import save, styled
-from sim.figures.sweep import Drawn, contract_figures, learning_figures
-from sim.figures.sweep_forest import forests
-from sim.figures.sweep_panels import Panels
+from sim.figures.sweep.forest_plots import forests
+from sim.figures.sweep.line_charts import Drawn, contract_figures, learning_figures
+from sim.figures.sweep.panels import Panels
 from sim.report.page import write_page
 from sim.report.terminal import resume_argument
 from sim.store.files import PAGE, write_text

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from sim.figures.sheet import DECIMALS, LEFT, Line, count_along, grid, say, short
+from sim.figures.layout import DECIMALS, LEFT, Line, count_along, grid, say, short
 from sim.figures.style import GREY, INK
 from sim.store.run import Run
 

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from economics import Market, Menu, Terms, settle
-from sim.figures.sheet import DECIMALS, LEFT, Line, count_along, grid
+from sim.figures.layout import DECIMALS, LEFT, Line, count_along, grid
 from sim.figures.style import BLACK, GREY, INDIGO, MARKERS, SKY, WINE
 from sim.store.run import Run
 

@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from sim.comparison.contrasts import groups_of
 from sim.comparison.study import Study
-from sim.figures.sheet import short
+from sim.figures.layout import short
 from sim.figures.style import COLOURS, DASHES, MARKERS, PLACES, PLUGIN_COLOURS, WIDTH, line_of
 
 MOST_PANELS, MOST_RIVALS = 24, 16

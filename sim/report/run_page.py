@@ -7,9 +7,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from agents.rounds import POSITIONS_KEPT
-from sim.figures import contracts, curves, places, records
-from sim.figures.atlas import Atlas
-from sim.figures.sheet import clipped
+from sim.figures.base_map import Atlas
+from sim.figures.layout import clipped
+from sim.figures.run import by_round, contracts, record_maps, world_maps
 from sim.figures.style import line_of, save, styled
 from sim.report.page import write_page
 from sim.report.run_findings import findings, sources
@@ -51,7 +51,7 @@ def report_run(run: Run) -> Path:
 
 def report_map(folder: Path) -> Path:
     with styled():
-        figure = places.significant_areas(Atlas(folder), read_table(folder / "areas.csv"))
+        figure = world_maps.significant_areas(Atlas(folder), read_table(folder / "areas.csv"))
         return save(figure, folder / "figures", "significant_areas", synthetic=False)
 
 
@@ -62,19 +62,19 @@ def _figures(
     # With one method in a figure, dashes are left to the references.
     name, line = clipped(selector, 30), line_of(selector) | {"linestyle": "-"}
     areas = run.table("areas")
-    yield "significant_areas", places.significant_areas(atlas, areas)
-    yield "traffic", places.traffic(atlas, areas, run.summary["inputs"]["traffic"]["measure"])
-    yield "routes", places.routes(atlas, _legs(run))
-    yield "purchases", records.purchases(atlas, run.table("purchases"))
+    yield "significant_areas", world_maps.significant_areas(atlas, areas)
+    yield "traffic", world_maps.traffic(atlas, areas, run.summary["inputs"]["traffic"]["measure"])
+    yield "routes", world_maps.routes(atlas, _legs(run))
+    yield "purchases", record_maps.purchases(atlas, run.table("purchases"))
     if len(qoi):
-        yield "qoi", records.quota(atlas, qoi)
-    yield "severity", records.severity(atlas, run.table("severity"), line["color"])
+        yield "qoi", record_maps.quota(atlas, qoi)
+    yield "severity", record_maps.severity(atlas, run.table("severity"), line["color"])
     if accounts:
         solid = line_of(mechanism) | {"linestyle": "-"}
         yield "contracts", contracts.by_type(accounts, clipped(mechanism, 22), solid)
-    yield "learning", curves.learning(run, name, line)
-    yield "profits", curves.profits(run, name, line)
-    yield "freshness", curves.freshness(run, name, line)
+    yield "learning", by_round.learning(run, name, line)
+    yield "profits", by_round.profits(run, name, line)
+    yield "freshness", by_round.freshness(run, name, line)
 
 
 def _legs(run: Run) -> pd.DataFrame:
