@@ -21,7 +21,8 @@ from benchmarks.timing import Row, in_turns
 from maps.accidents.categories import SCALES
 from maps.accidents.load import AccidentSource, load_accidents
 from maps.districts.load import load_districts
-from maps.districts.locate import DEGREES, NATIONAL_GRID, locate, transform
+from maps.districts.locate import locate
+from maps.io.crs import DEGREES, NATIONAL_GRID, transform
 
 PAPER_ROWS, FULL_ROWS = 1_500_000, 10_000_000
 

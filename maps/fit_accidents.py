@@ -11,7 +11,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import optimize, sparse, special
 
-from maps.accidents.load import FEATURES, AccidentSource, load_accidents
+from maps.accidents.categories import FEATURES
+from maps.accidents.load import AccidentSource, load_accidents
 from maps.accidents.synthetic import CHAIN, MODEL_FILE
 from maps.districts.load import load_districts
 from maps.errors import InputError

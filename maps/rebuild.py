@@ -13,9 +13,10 @@ import pandas as pd
 import shapely
 
 from maps.districts.load import load_districts
-from maps.districts.locate import NATIONAL_GRID
-from maps.districts.names import EMBEDDED, name_key
+from maps.districts.names import name_key
 from maps.errors import InputError
+from maps.io.crs import NATIONAL_GRID
+from maps.io.paths import EMBEDDED
 from maps.traffic.counts import read_counts
 from maps.traffic.flows import counted_flows
 from maps.traffic.load import EMBEDDED_YEAR

@@ -76,6 +76,7 @@ SURFACE = tuple(category.name for category in SCALES["surface"])
 SEVERITY = tuple(category.name for category in SCALES["severity"])
 
 CONDITIONS = {"light": LIGHT, "weather": WEATHER, "surface": SURFACE}
+FEATURES = {"weekday": WEEKDAYS, "hour": tuple(map(str, range(24))), **CONDITIONS}
 
 
 def position_of(label: str, scale: str) -> int:

@@ -13,20 +13,18 @@ from annotated_types import Ge, Le
 from numpy.typing import NDArray
 
 from maps.accidents import stats19
-from maps.accidents.categories import CONDITIONS, SEVERITY, WEEKDAYS
+from maps.accidents.categories import CONDITIONS, FEATURES, SEVERITY
 from maps.accidents.synthetic import MODEL_FILE, synthesize
 from maps.districts.load import load_districts
-from maps.districts.locate import extent_of
 from maps.errors import InputError
 from maps.io import cells, limits
-from maps.io.cache import Entry, cached
+from maps.io.cache import Entry, cached, hash_of_map, hashes_of
+from maps.io.crs import extent_of
 from maps.io.download import fetch_collisions
-from maps.io.files import NoTableError, Table, expand, tables_in
-from maps.io.fingerprints import hash_of_map, hashes_of
+from maps.io.formats import NoTableError, tables_in
+from maps.io.paths import expand
 from maps.io.repeats import repeated
-
-HOURS = tuple(str(hour) for hour in range(24))
-FEATURES = {"weekday": WEEKDAYS, "hour": HOURS, **CONDITIONS}
+from maps.io.table import Table
 
 _COLUMNS = {"district": "int16", "weekday": "int8", "second": "int32", "hour": "int8"}
 _COLUMNS |= dict.fromkeys([*CONDITIONS, "severity"], "int8")

@@ -9,9 +9,11 @@ import shapely
 from numpy.typing import NDArray
 
 from maps.districts.load import load_districts
-from maps.districts.locate import DEGREES, NATIONAL_GRID, Floats, locate, project
+from maps.districts.locate import locate
 from maps.districts.names import match_districts
 from maps.io import cells
+from maps.io.cells import Floats
+from maps.io.crs import DEGREES, NATIONAL_GRID, project
 
 # The police often name the district next door. A point further off is taken for a typing error.
 FAR_METRES = 10_000

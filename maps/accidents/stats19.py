@@ -14,11 +14,12 @@ from numpy.typing import NDArray
 
 from maps.accidents.categories import CONDITIONS, SCALES, position_of
 from maps.accidents.placing import place
-from maps.districts.locate import NATIONAL_GRID
 from maps.errors import InputError
 from maps.io import cells, repeats
-from maps.io.dates import DAY, Floats, read_dates, read_times, weekday_of
-from maps.io.files import Table
+from maps.io.cells import Floats
+from maps.io.crs import NATIONAL_GRID
+from maps.io.dates import DAY, read_dates, read_times, weekday_of
+from maps.io.table import Table
 
 # The plain headers of each field, the likeliest first.
 HEADERS = {

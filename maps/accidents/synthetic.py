@@ -10,8 +10,8 @@ import shapely
 from numpy.typing import ArrayLike, NDArray
 
 from maps.districts.load import load_districts
-from maps.districts.locate import NATIONAL_GRID
-from maps.districts.names import EMBEDDED
+from maps.io.crs import NATIONAL_GRID
+from maps.io.paths import EMBEDDED
 
 MODEL_FILE = EMBEDDED / "accident_model.json"
 

@@ -11,12 +11,13 @@ import pandas as pd
 import pyarrow.parquet as pq
 import shapely
 
-from maps.districts.locate import DEGREES, NATIONAL_GRID, locate, project, transform
-from maps.districts.names import EMBEDDED, ground_of, grounds_of
+from maps.districts.locate import locate
+from maps.districts.names import ground_of, grounds_of
 from maps.errors import InputError
-from maps.io.cache import Entry, cached
-from maps.io.fingerprints import hashes_of
-from maps.io.shapes import read_shapes, reproject, shape_files
+from maps.io.cache import Entry, cached, hashes_of
+from maps.io.crs import DEGREES, NATIONAL_GRID, project, reproject, transform
+from maps.io.paths import EMBEDDED
+from maps.io.shapes import read_shapes, shape_files
 
 MAX_DISTRICTS = 30_000
 _LABELS = ["code", "name", "authority", "authority_name"]

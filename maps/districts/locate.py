@@ -4,27 +4,13 @@ from functools import lru_cache
 
 import geopandas as gpd
 import numpy as np
-import pyproj
 import shapely
 from numpy.typing import ArrayLike, NDArray
 
-from maps.errors import InputError
+from maps.io.cells import Floats
 
-NATIONAL_GRID = "EPSG:27700"
-DEGREES = "EPSG:4326"
-
-# PROJ would pick a method by the grid files that happen to be installed. Ordnance Survey's
-# Helmert shift is good to a few metres and gives every machine the same answer.
-_DEGREES_TO_GRID = (
-    "+proj=pipeline +step +proj=unitconvert +xy_in=deg +xy_out=rad +step +proj=cart +ellps=WGS84"
-    " +step +inv +proj=helmert +x=446.448 +y=-125.157 +z=542.06 +rx=0.15 +ry=0.247 +rz=0.842"
-    " +s=-20.489 +convention=position_vector +step +inv +proj=cart +ellps=airy"
-    " +step +proj=tmerc +lat_0=49 +lon_0=-2 +k=0.9996012717 +x_0=400000 +y_0=-100000 +ellps=airy"
-)
 _RASTER_CELLS = 6_000_000
 _RASTER_PAYS_FROM = 50_000  # points
-
-Floats = NDArray[np.float64]
 
 
 def locate(
@@ -50,69 +36,6 @@ def locate(
         found[outside] = _nearest(shapes, x[outside], y[outside], snap)
     rows[near] = found
     return rows
-
-
-def project(
-    districts: gpd.GeoDataFrame, x: ArrayLike, y: ArrayLike, crs: str | pyproj.CRS
-) -> tuple[Floats, Floats]:
-    """Points in `crs` (east first, so longitude before latitude) as the map's metres."""
-    assert districts.crs is not None
-    return transform(x, y, crs, districts.crs)
-
-
-def transform(
-    x: ArrayLike, y: ArrayLike, source: str | pyproj.CRS, target: str | pyproj.CRS
-) -> tuple[Floats, Floats]:
-    """Points of one system in another, NaN where there is none. Never uses the network."""
-    x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
-    source, target = pyproj.CRS(source), pyproj.CRS(target)
-    if source == target or not len(x):
-        return x, y
-    online = pyproj.network.is_network_enabled()  # type: ignore[attr-defined]
-    pyproj.network.set_network_enabled(False)  # type: ignore[attr-defined]
-    try:
-        if source.equals(DEGREES, ignore_axis_order=True) and target == NATIONAL_GRID:
-            transformer = pyproj.Transformer.from_pipeline(_DEGREES_TO_GRID)
-        else:
-            transformer = pyproj.Transformer.from_crs(source, target, always_xy=True)
-        moved = np.array(transformer.transform(x, y)).reshape(2, -1)
-    except pyproj.exceptions.ProjError as error:
-        raise InputError(
-            f"Coordinates in '{source.name}' cannot be turned into '{target.name}'. "
-            "Give the input's crs setting a system that is tied to the Earth."
-        ) from error
-    finally:
-        pyproj.network.set_network_enabled(online)  # type: ignore[attr-defined]
-    moved[:, ~np.isfinite(moved).all(axis=0)] = np.nan
-    return moved[0], moved[1]
-
-
-def parse_crs(text: str, *, setting: str) -> pyproj.CRS:
-    """The coordinate system that a user named."""
-    try:
-        return pyproj.CRS(text)
-    except pyproj.exceptions.CRSError as error:
-        raise InputError(
-            f"{setting}: '{text}' is not a coordinate system. Give one such as EPSG:27700."
-        ) from error
-
-
-def extent(x: ArrayLike, y: ArrayLike, crs: str | pyproj.CRS | None) -> str:
-    """Where some points lie, in degrees, for a message."""
-    assert crs is not None
-    longitude, latitude = transform(x, y, crs, DEGREES)
-    if np.isnan(longitude).all():
-        return "no place on Earth"
-    return (
-        f"longitude {np.nanmin(longitude):.3f} to {np.nanmax(longitude):.3f}, "
-        f"latitude {np.nanmin(latitude):.3f} to {np.nanmax(latitude):.3f}"
-    )
-
-
-def extent_of(shapes: gpd.GeoDataFrame) -> str:
-    """Where a map or a set of roads lies, in degrees, for a message."""
-    x, y = shapely.get_coordinates(shapes.geometry.to_numpy()).T
-    return extent(x, y, shapes.crs)
 
 
 def _containing(shapes: NDArray[np.object_], x: Floats, y: Floats) -> NDArray[np.int32]:

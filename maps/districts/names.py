@@ -11,16 +11,14 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import cache
-from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from maps.districts.locate import NATIONAL_GRID
-
-EMBEDDED = Path(__file__).parents[1] / "embedded"
+from maps.io.crs import NATIONAL_GRID
+from maps.io.paths import EMBEDDED
 
 Ground = frozenset[str]
 

@@ -9,9 +9,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from maps.districts.load import load_districts
-from maps.districts.locate import NATIONAL_GRID, locate
+from maps.districts.locate import locate
 from maps.districts.names import ground_of, grounds_of, name_key
 from maps.errors import InputError
+from maps.io.crs import NATIONAL_GRID
 
 Mask = NDArray[np.bool_]
 

@@ -7,10 +7,12 @@ import json
 import os
 import time
 import zipfile
+from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+import geopandas as gpd
 import numpy as np
 from filelock import FileLock
 from numpy.typing import NDArray
@@ -31,6 +33,19 @@ def digest(file: Path) -> str:
             return hashlib.file_digest(stream, "sha256").hexdigest()
     except OSError as error:
         raise InputError(f"{file} cannot be read: {error.strerror}. Check the path.") from error
+
+
+def hashes_of(files: Sequence[Path]) -> dict[str, str]:
+    """The SHA-256 of each file by its name, or by its path where names repeat."""
+    files = [file for file in files if not file.is_dir()]
+    uses = Counter(file.name for file in files)
+    return {file.name if uses[file.name] == 1 else str(file): digest(file) for file in files}
+
+
+def hash_of_map(districts: gpd.GeoDataFrame) -> str:
+    """Changes with any code, name or shape of a map."""
+    labels = repr([districts["code"].tolist(), districts["name"].tolist(), str(districts.crs)])
+    return hashlib.sha256(labels.encode() + b"".join(districts.geometry.to_wkb())).hexdigest()
 
 
 def cache_folder() -> Path:

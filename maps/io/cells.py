@@ -12,6 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+Floats = NDArray[np.float64]
+
 # Quotes stay on a cell when a space precedes them; Excel marks text with an apostrophe.
 PADDING = " \t\r\n\u00a0\u202f\u200b\ufeff\"'"
 MISSING = ("", "null", "na", "n/a", "#n/a", "nan", "nat", "none", "<na>", "\\n", "-", ".", "?")
@@ -73,7 +75,7 @@ def decimal_mark(cells: pa.Array) -> str | None:
     return None if points == commas else "." if points > commas else ","
 
 
-def numbers(cells: pa.Array, decimal: str) -> NDArray[np.float64]:
+def numbers(cells: pa.Array, decimal: str) -> Floats:
     """Cells as numbers, NaN where missing or unreadable.
 
     `decimal` is the table's decimal mark. It decides 1,234 and 1.234 where the column does not.
@@ -94,7 +96,7 @@ def numbers(cells: pa.Array, decimal: str) -> NDArray[np.float64]:
     return values
 
 
-def _marked(cells: pa.Array, decimal: str) -> NDArray[np.float64]:
+def _marked(cells: pa.Array, decimal: str) -> Floats:
     """Numbers that may have thousands marks, a decimal comma or another sign of minus."""
     cells = pc.replace_substring_regex(cells, r"^(?:−(.+)|\((.+)\)|(.+)-)$", r"-\1\2\3")
     cells = pc.replace_substring_regex(cells, _SPACER + r"(\d{3})", r"\1")
@@ -106,6 +108,6 @@ def _marked(cells: pa.Array, decimal: str) -> NDArray[np.float64]:
     return _finite(pc.cast(readable, pa.float64()))
 
 
-def _finite(values: pa.Array) -> NDArray[np.float64]:
+def _finite(values: pa.Array) -> Floats:
     floats = values.to_numpy(zero_copy_only=False)
     return np.where(np.isinf(floats), np.nan, floats)

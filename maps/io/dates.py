@@ -13,8 +13,7 @@ from numpy.typing import NDArray
 
 from maps.errors import InputError
 from maps.io import cells
-
-Floats = NDArray[np.float64]
+from maps.io.cells import Floats
 
 DAY = 86_400
 

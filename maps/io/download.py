@@ -13,7 +13,7 @@ from tqdm import tqdm
 from maps.errors import InputError
 from maps.io import limits
 from maps.io.cache import cache_folder
-from maps.io.files import tables_in
+from maps.io.formats import tables_in
 
 COLLISIONS_URL = (
     "https://data.dft.gov.uk/road-accidents-safety-data/"

@@ -8,12 +8,10 @@ import zipfile
 from pathlib import Path
 
 import geopandas as gpd
-import numpy as np
 import pyproj
-import shapely
 
-from maps.districts.locate import DEGREES, NATIONAL_GRID, parse_crs, transform
 from maps.errors import InputError
+from maps.io.crs import DEGREES, NATIONAL_GRID, parse_crs
 
 MAX_BYTES = 4 * 2**30
 _JSON_FILES = {".geojson", ".json", ".topojson"}
@@ -77,17 +75,6 @@ def read_shapes(
             "British National Grid."
         )
     return shapes.set_crs(system, allow_override=True)
-
-
-def reproject(shapes: gpd.GeoDataFrame, crs: str | pyproj.CRS) -> gpd.GeoDataFrame:
-    """Like `to_crs`, but flat, offline, and by the same method as points are moved."""
-    source = shapes.crs
-    assert source is not None
-    moved = shapely.transform(
-        shapes.geometry.to_numpy(),
-        lambda points: np.column_stack(transform(points[:, 0], points[:, 1], source, crs)),
-    )
-    return gpd.GeoDataFrame(shapes.drop(columns=shapes.geometry.name), geometry=moved, crs=crs)
 
 
 def _read(file: Path, setting: str, kind: str, layer: str | None) -> gpd.GeoDataFrame:

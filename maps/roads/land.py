@@ -1,7 +1,6 @@
 """A network made from district shapes alone. It leaves land only by a listed crossing."""
 
 from dataclasses import asdict
-from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
@@ -12,19 +11,18 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from maps.districts.locate import project
-from maps.io.cache import cached
-from maps.io.fingerprints import hash_of_map
+from maps.io.cache import cached, hash_of_map
+from maps.io.cells import Floats
+from maps.io.crs import project
+from maps.io.paths import EMBEDDED
 from maps.roads.network import Network, stop_counts
 
-CROSSINGS = Path(__file__).parents[1] / "embedded" / "crossings.csv"
+CROSSINGS = EMBEDDED / "crossings.csv"
 SLACK = 25.0  # metres by which two shapes may miss each other and still be neighbours
 SMALLEST_ISLAND = 2e6  # square metres
 GATE_SPACING = 15_000.0
 LANDING_REACH = 3_000.0  # a crossing with an end further from land is not on this map
 FERRY_SLOWNESS = 2.5  # a ferry's length counts this many times, since it is slower than a road
-
-Floats = NDArray[np.float64]
 
 
 def land_network(districts: gpd.GeoDataFrame) -> Network:

@@ -6,10 +6,10 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from maps.districts.locate import extent_of
 from maps.errors import InputError
-from maps.io.fingerprints import hashes_of
-from maps.io.shapes import read_shapes, reproject, shape_files
+from maps.io.cache import hashes_of
+from maps.io.crs import extent_of, reproject
+from maps.io.shapes import read_shapes, shape_files
 
 # OpenStreetMap's classes of way that no vehicle drives.
 _PATHS = {"bridleway", "corridor", "cycleway", "footway", "path", "pedestrian", "steps"}

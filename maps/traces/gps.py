@@ -5,8 +5,9 @@ import pandas as pd
 
 from maps.errors import InputError
 from maps.io import limits
-from maps.io.dates import DAY, Floats, read_dates, read_times
-from maps.io.files import Table
+from maps.io.cells import Floats
+from maps.io.dates import DAY, read_dates, read_times
+from maps.io.table import Table
 
 _VEHICLE = (
     *("vehicle", "vehicleid", "vehicleref", "vehid", "veh", "taxiid", "busid", "carid", "truckid"),

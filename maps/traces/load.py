@@ -13,13 +13,15 @@ import pyproj
 from annotated_types import Gt, Len
 from numpy.typing import NDArray
 
-from maps.districts.locate import DEGREES, extent, extent_of, locate, parse_crs, project
+from maps.districts.locate import locate
 from maps.errors import InputError
 from maps.io import limits
-from maps.io.cache import Entry, cached
-from maps.io.dates import DAY, Floats
-from maps.io.files import NoTableError, expand, tables_in
-from maps.io.fingerprints import hash_of_map, hashes_of
+from maps.io.cache import Entry, cached, hash_of_map, hashes_of
+from maps.io.cells import Floats
+from maps.io.crs import DEGREES, extent, extent_of, parse_crs, project
+from maps.io.dates import DAY
+from maps.io.formats import NoTableError, tables_in
+from maps.io.paths import expand
 from maps.traces import gps, sumo
 from maps.traces.legs import legs_of, tidy
 

@@ -10,7 +10,8 @@ import pandas as pd
 
 from maps.districts.names import ground_of
 from maps.errors import InputError
-from maps.io.files import NoTableError, Table, tables_in
+from maps.io.formats import NoTableError, tables_in
+from maps.io.table import Table
 
 _KM_PER_MILE = 1.609344
 _NUMBERS = {

@@ -15,8 +15,10 @@ import shapely
 from numpy.typing import NDArray
 
 from maps.districts.load import load_districts
-from maps.districts.locate import DEGREES, NATIONAL_GRID, locate, project
-from maps.districts.names import EMBEDDED, Ground, ground_of, grounds_of, match_districts
+from maps.districts.locate import locate
+from maps.districts.names import Ground, ground_of, grounds_of, match_districts
+from maps.io.crs import DEGREES, NATIONAL_GRID, project
+from maps.io.paths import EMBEDDED
 
 AMOUNTS = ["aadf", "distance"]
 _SNAP = 250  # metres; a count point further from the map belongs to a neighbour

@@ -9,13 +9,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from maps.districts.locate import NATIONAL_GRID, extent_of
-from maps.districts.names import EMBEDDED
 from maps.errors import InputError
-from maps.io.cache import cached
+from maps.io.cache import cached, hash_of_map, hashes_of
+from maps.io.crs import NATIONAL_GRID, extent_of
 from maps.io.download import fetch_traffic
-from maps.io.files import expand
-from maps.io.fingerprints import hash_of_map, hashes_of
+from maps.io.paths import EMBEDDED, expand
 from maps.traffic.counts import read_counts
 from maps.traffic.flows import AMOUNTS, area_of_districts, counted_flows, embedded_flows
 from maps.traffic.significance import significant

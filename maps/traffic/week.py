@@ -5,7 +5,7 @@ import json
 import numpy as np
 from numpy.typing import NDArray
 
-from maps.districts.names import EMBEDDED
+from maps.io.paths import EMBEDDED
 
 _HARMONICS = 5
 _SHAPE_OF_DAY = [0, 0, 0, 0, 0, 1, 2]  # working day, Saturday, Sunday

@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from agents.seeds import stream
 from learning import Records
 from maps import Inputs, load_inputs
-from maps.accidents.categories import CONDITIONS
-from maps.accidents.load import FEATURES
+from maps.accidents.categories import CONDITIONS, FEATURES
 from sim.config.settings import SOURCES, Evaluation, Settings
 from sim.errors import SimError
 

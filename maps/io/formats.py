@@ -3,16 +3,15 @@
 import bz2
 import contextlib
 import functools
-import glob
 import gzip
 import io
 import itertools
 import lzma
 import zipfile
 import zlib
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass, replace
-from pathlib import Path, PurePath, PurePosixPath
+from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 import pyarrow as pa
@@ -20,12 +19,9 @@ import pyarrow.parquet
 
 from maps.errors import InputError
 from maps.io import cells, delimited, limits, sheets
+from maps.io.paths import TABLE_FORMATS, looks_like_table
 from maps.io.table import Columns, Table, find_header, plain
 
-__all__ = ["NoTableError", "Table", "expand", "plain", "tables_in"]
-
-_SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".parquet", ".pq"}
-_SUFFIXES |= {".zip", ".gz", ".bz2", ".xz"}
 _UNPACKERS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
@@ -34,47 +30,10 @@ _UNPACKERS: dict[bytes, Callable[..., Any]] = {
 _DAMAGE = (OSError, EOFError, UnicodeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
 _HEAD_ROWS = 200
 _BATCH_ROWS = 65_536
-_FORMATS = "Give a CSV, xlsx or Parquet file, or a zip or gzip of one."
 
 
 class NoTableError(InputError):
     """A file is sound, but holds no table."""
-
-
-def expand(path: str | Sequence[str], *, setting: str) -> list[Path]:
-    """The files that a setting names: a file, a folder, a pattern, or a list of those."""
-    files: dict[Path, Path] = {}
-    for entry in [path] if isinstance(path, str | PurePath) else path:
-        if not str(entry).strip():
-            raise InputError(f"{setting} is empty. Give a file, a folder or a pattern.")
-        place = Path(entry).expanduser()
-        # Path.glob takes no absolute pattern.
-        matches = [place] if place.exists() else glob.glob(str(place), recursive=True)  # noqa: PTH207
-        if not matches:
-            raise InputError(f"{setting}: {entry} does not exist (looked from {Path.cwd()}).")
-        found = [file for match in sorted(map(Path, matches)) for file in _files_at(match)]
-        if place not in found:
-            # A wide pattern also catches the notes and maps that lie beside the tables.
-            found = [file for file in found if _looks_like_table(PurePath(file.name))] or found
-        if not found:
-            raise InputError(f"{setting}: {entry} holds no table. {_FORMATS}")
-        for file in found:
-            files.setdefault(file.resolve(), file)
-    if not files:
-        raise InputError(f"{setting} is an empty list. Give at least one file.")
-    return list(files.values())
-
-
-def _files_at(place: Path) -> list[Path]:
-    if not place.is_dir():
-        return [place] if place.is_file() else []
-    inside = (file for file in place.rglob("*") if _looks_like_table(file.relative_to(place)))
-    return sorted(filter(Path.is_file, inside))
-
-
-def _looks_like_table(path: PurePath) -> bool:
-    hidden = any(part.startswith((".", "~$", "__MACOSX")) for part in path.parts)
-    return path.suffix.lower() in _SUFFIXES and not hidden
 
 
 @dataclass(frozen=True)
@@ -130,7 +89,7 @@ def tables_in(file: Path, *, known: Collection[str]) -> Iterator[Table]:
     tables = _tables(content, known)
     first = next(tables, None)
     if first is None:
-        raise NoTableError(f"{file.name} is empty or is not a table. {_FORMATS}")
+        raise NoTableError(f"{file.name} is empty or is not a table. {TABLE_FORMATS}")
     yield first
     yield from tables
 
@@ -167,7 +126,7 @@ def _archive(content: _Content, known: Collection[str]) -> Iterator[Table]:
         return
     for member in members:
         # pandas gives the one file in a zip no ending.
-        wanted = len(members) == 1 or _looks_like_table(PurePosixPath(member.filename))
+        wanted = len(members) == 1 or looks_like_table(PurePosixPath(member.filename))
         if wanted and not member.is_dir():
             unpack = functools.partial(_open_member, member)
             yield from _tables(content.inner(f"{content.name}/{member.filename}", unpack), known)

@@ -4,7 +4,8 @@ import pandas as pd
 import pytest
 
 from maps.districts.load import load_districts
-from maps.districts.names import EMBEDDED, ground_of, match_districts
+from maps.districts.names import ground_of, match_districts
+from maps.io.paths import EMBEDDED
 
 
 def names_of(districts, *labels):

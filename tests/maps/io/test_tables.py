@@ -10,7 +10,8 @@ import pytest
 
 from maps.errors import InputError
 from maps.io import cells, delimited, limits, repeats
-from maps.io.files import expand, tables_in
+from maps.io.formats import tables_in
+from maps.io.paths import expand
 
 
 @pytest.fixture

@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 import shapely
 
-from maps.districts.locate import DEGREES, locate, project
+from maps.districts.locate import locate
+from maps.io.crs import DEGREES, project
 
 
 def plain_locate(districts, x, y, snap):

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 from maps.districts.load import load_districts
-from maps.districts.names import EMBEDDED
 from maps.errors import InputError
+from maps.io.paths import EMBEDDED
 from maps.rebuild import rebuild_numbers, rebuild_traffic, rebuild_week
 from maps.traffic.load import TrafficSource, classify, load_traffic
 from maps.traffic.significance import significant
