@@ -1,4 +1,4 @@
-"""The processes in simulated time: vehicles, their links and logs, selectors and the provider."""
+"""The agents of the simulation: vehicles with their links and logs, selectors and the provider."""
 
 from agents.errors import AgentError
 from agents.selectors import Outcome, Reports, Selector

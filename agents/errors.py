@@ -1,5 +1,5 @@
-"""The one exception of this package."""
+"""The exception that this package raises."""
 
 
 class AgentError(ValueError):
-    """The world cannot be built as asked, or a plug-in broke its rules."""
+    """Raised when the world cannot be built as asked, or when a plug-in breaks its rules."""

@@ -1,4 +1,4 @@
-"""Keeping Python's garbage collector out of the way."""
+"""Control of Python's garbage collector, which otherwise slows a large fleet down."""
 
 import gc
 from collections.abc import Iterator
@@ -7,7 +7,10 @@ from contextlib import contextmanager
 
 @contextmanager
 def rarely_collected() -> Iterator[None]:
-    """Look for cycles less often. Walking a fleet's routes would take a fifth of the time."""
+    """Raise the collector's threshold for a block or a decorated function, and then restore it.
+
+    At the default threshold, searching the fleet's routes for cycles takes a fifth of the time.
+    """
     before = gc.get_threshold()
     gc.set_threshold(200_000, *before[1:])
     try:

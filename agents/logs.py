@@ -1,6 +1,7 @@
-"""The vehicles' logs, kept side by side so that the fleet is counted in one pass."""
+"""The vehicles' logs. They are stored together, so that the whole fleet is counted in one pass."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,54 +11,63 @@ from agents.settings import DAY
 from agents.sightings import Sightings
 
 
+@dataclass(kw_only=True, eq=False)
 class Logs:
-    """A log holds what its vehicle saw in the last `window` seconds, and its `held` records."""
+    """Every vehicle's log: what it has seen lately, and any records that it holds throughout.
 
-    def __init__(
-        self,
-        *,
-        vehicles: int,
-        districts: int,
-        record_district: NDArray[np.int32],
-        window: float,
-        held: Sightings,
-    ) -> None:
-        self._vehicles, self._districts = vehicles, districts
-        self._record_district = record_district
-        self._window = window
-        self._held = held
-        self._parts: list[Sightings] = []
+    Attributes:
+        vehicles: The size of the fleet.
+        districts: The number of districts on the map.
+        record_district: The district of each training record.
+        window: How many seconds a sighting stays in a log.
+        held: The records that vehicles hold from the start and never forget.
+    """
+
+    vehicles: int
+    districts: int
+    record_district: NDArray[np.int32]
+    window: float
+    held: Sightings
+    _batches: list[Sightings] = field(default_factory=list, init=False)
 
     def add(self, seen: Sightings, now: float) -> None:
-        """Take in the sightings since the last call, and forget those that are too old."""
-        self._parts.append(seen)
-        oldest = now - self._window
-        # Parts are in order of time, so only the first few can hold old sightings.
-        while self._parts and self._parts[0].time.max(initial=-np.inf) < oldest:
-            del self._parts[0]
-        if self._parts:
-            self._parts[0] = self._parts[0].where(self._parts[0].time >= oldest)
+        """Add the sightings since the last call, and forget those that are too old at `now`."""
+        self._batches.append(seen)
+        oldest = now - self.window
+        # Batches are in order of time, so only the first few can hold old sightings.
+        while self._batches and self._batches[0].time.max(initial=-np.inf) < oldest:
+            del self._batches[0]
+        if self._batches:
+            self._batches[0] = self._batches[0].where(self._batches[0].time >= oldest)
 
     def of(self, vehicles: Sequence[int]) -> list[Sightings]:
-        """These vehicles' logs, each in order of time."""
-        wanted = np.zeros(self._vehicles, bool)
+        """Return the logs of these vehicles in the order given, each sorted by time."""
+        wanted = np.zeros(self.vehicles, bool)
         wanted[list(vehicles)] = True
-        found = Sightings.join(*(p.where(wanted[p.vehicle]) for p in (self._held, *self._parts)))
-        order = np.lexsort((found.record, found.time))
-        found = Sightings(found.vehicle[order], found.time[order], found.record[order])
+        batches = [self.held, *self._batches]
+        found = Sightings.join(*(batch.where(wanted[batch.vehicle]) for batch in batches))
+        found = found.where(np.lexsort((found.record, found.time)))
         return [found.where(found.vehicle == vehicle) for vehicle in vehicles]
 
     def counts(self, logs: Sequence[Sightings] | None = None) -> "csr_array[np.int32]":
-        """η of `logs`, or of each vehicle: a row each, with columns by weekday and district."""
+        """Count each log's records by weekday and district, which gives the paper's η.
+
+        Args:
+            logs: The logs to count. By default, those of all vehicles by number.
+
+        Returns:
+            A row for each log, with the column `weekday * districts + district`.
+        """
         if logs is None:
-            rows, seen = self._vehicles, Sightings.join(self._held, *self._parts)
+            rows, seen = self.vehicles, Sightings.join(self.held, *self._batches)
             row = seen.vehicle
         else:
             rows, seen = len(logs), Sightings.join(*logs)
             row = np.repeat(np.arange(rows, dtype=np.int32), [len(log.time) for log in logs])
-        width = 7 * self._districts
+        width = 7 * self.districts
         weekday = seen.time.astype(np.int64) // DAY % 7
-        cell = weekday * self._districts + self._record_district[seen.record]
+        cell = weekday * self.districts + self.record_district[seen.record]
+        # One sort counts every (row, cell) pair, in the order that a sparse matrix stores them.
         cells, counts = np.unique(row * np.int64(width) + cell, return_counts=True)
         starts = np.searchsorted(cells, np.arange(rows + 1) * width)
         return csr_array((counts.astype(np.int32), cells % width, starts), shape=(rows, width))

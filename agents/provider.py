@@ -1,6 +1,6 @@
-"""The service provider (VSP): the process that runs the rounds."""
+"""The vehicular service provider (VSP): the process that runs the rounds."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import compress
 from typing import Protocol
@@ -21,24 +21,48 @@ from agents.world import World
 from economics import Market, Mechanism, Menu, Settlement, Terms, agree, settle
 from learning import Learner, LocalLosses, Metrics
 
-NOTHING = 1e-9  # a solver's rounding, not a sale
+SMALLEST_SALE = 1e-9  # A ζ up to this is a solver's rounding error, and sells no record.
 
 
 class Learning(Protocol):
-    """What the provider needs of `learning.Federation`."""
+    """The part of `learning.Federation` that the provider uses.
+
+    A shard is an array of rows of the training records.
+    """
 
     @property
-    def model_bytes(self) -> int: ...
+    def model_bytes(self) -> int:
+        """The size of one download or upload of the model."""
+
     def run_round(
         self, shards: Sequence[NDArray[np.int32]], t: int, owners: Sequence[int]
-    ) -> LocalLosses: ...
-    def loss_on(self, shard: NDArray[np.int32]) -> float: ...
-    def evaluate(self) -> Metrics: ...
+    ) -> LocalLosses:
+        """Train on each owner's shard and aggregate. The round `t` counts from 0."""
+
+    def loss_on(self, shard: NDArray[np.int32]) -> float:
+        """Return the global model's mean loss on a shard."""
+
+    def evaluate(self) -> Metrics:
+        """Score the global model on the test records."""
 
 
 @dataclass(kw_only=True, eq=False)
 class Provider:
-    """Selects `learners` vehicles a round, contracts with them, and averages their models."""
+    """Selects vehicles in each round, contracts with them, and aggregates their models.
+
+    Attributes:
+        world: The vehicles, their logs and the clock.
+        selector: Chooses the vehicles of a round.
+        mechanism: Decides how much each of them sells, and at what price.
+        learning: Trains and scores the global model.
+        learner: Its steps and batch size decide how long a vehicle takes to train.
+        terms: The constants of the market.
+        learners: N, the most vehicles that are selected in a round.
+        seed: The run's seed.
+        pooled: The scores of a model trained on all the training records at once.
+        watch: Receives the real time that each activity takes.
+        unit_costs: ξ of every vehicle of the fleet, by number. It is drawn once, from `terms`.
+    """
 
     world: World
     selector: Selector
@@ -52,19 +76,20 @@ class Provider:
     watch: Stopwatch = field(default_factory=Stopwatch)
 
     def __post_init__(self) -> None:
-        self.unit_costs = self.terms.draw_costs(
-            len(self.world.vehicles), stream(self.seed, "costs")
-        )
+        rng = stream(self.seed, "costs")
+        self.unit_costs = self.terms.draw_costs(len(self.world.vehicles), rng)
 
     def run(self, on_round: Callable[[Round], bool]) -> Steps:
-        """The paper's seven steps, until the last round or until `on_round` returns true."""
+        """Take the paper's seven steps in each round. Pass the result to `World.run`.
+
+        Args:
+            on_round: Receives each finished round, and returns true to stop the run early.
+        """
         world, terrain = self.world, self.world.terrain
         for number in range(1, terrain.rounds + 1):
             deadline = terrain.first_round + number * terrain.schedule.round
-            start, contracting = (
-                deadline - terrain.schedule.round,
-                deadline - terrain.schedule.deadline,
-            )
+            start = deadline - terrain.schedule.round
+            contracting = deadline - terrain.schedule.deadline
 
             # 1 to 3. See who is connected, and select by place and quality of information.
             yield from world.wait_until(start)
@@ -77,15 +102,15 @@ class Provider:
             deal = self._contract(number, contracting, selection.vehicles)
 
             # 6. They download, train and upload. Average what has arrived by the deadline.
-            tasks = self._assign(selection.vehicles, deal, deadline)
+            tasks = self._assign(deal, deadline)
             yield from world.wait_until(deadline)
             arrived = np.array([bool(task and task.arrived is not None) for task in tasks], bool)
-            losses, metrics = self._learn(number, selection.vehicles, deal, arrived)
+            losses, metrics = self._learn(number, deal, arrived)
 
             # 7. Pay, and value the model by its accuracy and freshness.
-            worth = self.terms.worth(self._quality(metrics), number - 1)
+            worth = self.terms.worth(self._model_quality(metrics), number - 1)
             settlement = settle(deal.market, deal.menu, delivered=arrived, worth=worth)
-            outcomes = _outcomes(selection.vehicles, deal, tasks, losses, settlement)
+            outcomes = list(_outcomes(deal, tasks, losses, settlement))
             self.selector.observe(outcomes)
             done = Round(
                 number=number, deadline=deadline, selection=selection, deal=deal, tasks=tasks,
@@ -95,7 +120,9 @@ class Provider:
                 return
 
     def _select(self, number: int, now: int) -> Selection:
+        """Show the connected vehicles' reports to the selector, and record its choice."""
         world = self.world
+        table, counts = self._collect_reports(now)
         probed: list[int] = []
 
         def loss(vehicle: int) -> float:
@@ -109,25 +136,24 @@ class Provider:
             with self.watch("evaluation"):
                 return self.learning.loss_on(records) if len(records) else 0.0
 
-        table, counts = self._ask_around(now)
-        # A copy, so that a selector that edits its table cannot edit our records.
+        # The selector gets a copy, so that its edits cannot reach the run's tables.
         reports = Reports(round=number, vehicles=table.copy(), counts=counts, loss=loss)
         with self.watch("selection"):
             rng = stream(self.seed, "selector", number)
             chosen = choose(self.selector, reports, self.learners, rng)
-        shown = sorted({*range(min(POSITIONS_KEPT, len(world.vehicles))), *chosen})
+        selected = set(chosen)
+        shown = [v for v in world.vehicles if v.number < POSITIONS_KEPT or v.number in selected]
         return Selection(
             time=now,
             connected=len(table),
             reported=table.loc[chosen],
             probes=len(probed),
-            positions=[
-                (vehicle.number, *vehicle.path[len(vehicle.path) // 2], vehicle.connected)
-                for vehicle in (world.vehicles[index] for index in shown)
-            ],
+            # A vehicle is shown at the middle point of its current leg.
+            positions=[(v.number, *v.path[len(v.path) // 2], v.connected) for v in shown],
         )
 
-    def _ask_around(self, now: int) -> tuple[pd.DataFrame, "csr_array[np.int32]"]:
+    def _collect_reports(self, now: int) -> tuple[pd.DataFrame, "csr_array[np.int32]"]:
+        """Return `Reports.vehicles` and `Reports.counts` for the vehicles connected now."""
         world, districts = self.world, self.world.terrain.districts
         connected = [vehicle for vehicle in world.vehicles if vehicle.connected]
         numbers = np.array([vehicle.number for vehicle in connected], np.int64)
@@ -146,6 +172,7 @@ class Provider:
         return pd.DataFrame(columns, pd.Index(numbers, name="vehicle")), counts
 
     def _contract(self, number: int, now: int, vehicles: list[int]) -> Deal:
+        """Agree contracts on the vehicles' logs as they are now, and draw the records sold."""
         logs = self.world.logs.of(vehicles)
         logged = self.world.logs.counts(logs)
         market = Market(
@@ -156,9 +183,10 @@ class Provider:
         )
         with self.watch("contracts"):
             menu = agree(self.mechanism, market, stream(self.seed, "mechanism", number))
-        sold = _sold(logs, market, menu, stream(self.seed, "sold", number))
+        sold = list(_draw_records_sold(logs, market, menu, stream(self.seed, "sold", number)))
         return Deal(
             time=now,
+            vehicles=vehicles,
             market=market,
             menu=menu,
             logged=logged.toarray(),
@@ -166,56 +194,54 @@ class Provider:
             shards=[part.record for part in sold],
         )
 
-    def _assign(self, vehicles: list[int], deal: Deal, deadline: int) -> list[Task | None]:
+    def _assign(self, deal: Deal, deadline: int) -> list[Task | None]:
+        """Start each vehicle on its task. One that sold no record gets None."""
         tasks: list[Task | None] = []
-        for vehicle, shard in zip(vehicles, deal.shards, strict=True):
-            work = self.learner.steps * min(self.learner.batch_size, len(shard))
-            seconds = float(work / self.world.records_per_second[vehicle])
-            task = Task(self.learning.model_bytes, seconds, deadline) if work else None
+        for vehicle, shard in zip(deal.vehicles, deal.shards, strict=True):
+            records = self.learner.steps * min(self.learner.batch_size, len(shard))
+            seconds = float(records / self.world.records_per_second[vehicle])
+            task = Task(self.learning.model_bytes, seconds, deadline) if records else None
             if task:
                 self.world.vehicles[vehicle].take(task)
             tasks.append(task)
         return tasks
 
     def _learn(
-        self, number: int, vehicles: list[int], deal: Deal, arrived: NDArray[np.bool_]
+        self, number: int, deal: Deal, arrived: NDArray[np.bool_]
     ) -> tuple[LocalLosses, Metrics]:
-        # Only updates that arrive are computed; the others could change nothing.
+        """Compute and aggregate the updates that arrived, and score the new global model."""
+        shards = list(compress(deal.shards, arrived))
+        owners = list(compress(deal.vehicles, arrived))
         with self.watch("training"):
-            shards, owners = list(compress(deal.shards, arrived)), list(compress(vehicles, arrived))
             losses = self.learning.run_round(shards, number - 1, owners)
         with self.watch("evaluation"):
             return losses, self.learning.evaluate()
 
-    def _quality(self, metrics: Metrics) -> float:
-        """χ: accuracy, or the share of the pooled skill, from 0 to 1."""
+    def _model_quality(self, metrics: Metrics) -> float:
+        """Return χ, from 0 to 1: the model's accuracy, or its share of the pooled skill."""
         if self.terms.worth_measure == "accuracy":
             return metrics.accuracy
         skill, pooled = metrics.skill or 0.0, self.pooled.skill or 0.0
         return min(max(skill / pooled, 0.0), 1.0) if pooled > 0 else 0.0
 
 
-def _sold(
+def _draw_records_sold(
     logs: list[Sightings], market: Market, menu: Menu, rng: np.random.Generator
-) -> list[Sightings]:
-    """A random part of each log: the ζ sold over the ζ collected, and one record at least."""
-    parts = []
+) -> Iterator[Sightings]:
+    """Draw from each log the share (ζ sold / ζ collected). Any sale gives one record at least."""
     for log, sold, collected in zip(logs, settle(market, menu).sold, market.zeta, strict=True):
         size = len(log.record)
-        count = max(1, round(size * sold / collected)) if sold > NOTHING else 0
-        parts.append(log.where(rng.permutation(size) < count))
-    return parts
+        count = max(1, round(size * sold / collected)) if sold > SMALLEST_SALE else 0
+        yield log.where(rng.permutation(size) < count)
 
 
 def _outcomes(
-    vehicles: list[int],
-    deal: Deal,
-    tasks: list[Task | None],
-    losses: LocalLosses,
-    settlement: Settlement,
-) -> list[Outcome]:
-    outcomes, reported = [], zip(losses.mean.tolist(), losses.rms.tolist(), strict=True)
-    for index, (vehicle, task) in enumerate(zip(vehicles, tasks, strict=True)):
+    deal: Deal, tasks: list[Task | None], losses: LocalLosses, settlement: Settlement
+) -> Iterator[Outcome]:
+    """Yield how the round ended for each selected vehicle, in the order chosen."""
+    # Only the vehicles that delivered have losses.
+    delivered_losses = zip(losses.mean.tolist(), losses.rms.tolist(), strict=True)
+    for index, task in enumerate(tasks):
         loss = rms_loss = seconds = None
         if task is None:
             outcome = "not_bought" if deal.logged[index].any() else "no_data"
@@ -223,18 +249,15 @@ def _outcomes(
             outcome = "missed_deadline"
         else:
             outcome, seconds = "delivered", task.arrived - deal.time
-            loss, rms_loss = next(reported)
-        outcomes.append(
-            Outcome(
-                vehicle=vehicle,
-                outcome=outcome,
-                records=len(deal.shards[index]),
-                paid=float(settlement.paid[index]),
-                counts=deal.sold[index],
-                loss=loss,
-                rms_loss=rms_loss,
-                seconds=seconds,
-                deadline_seconds=task.deadline - deal.time if task else None,
-            )
+            loss, rms_loss = next(delivered_losses)
+        yield Outcome(
+            vehicle=deal.vehicles[index],
+            outcome=outcome,
+            records=len(deal.shards[index]),
+            paid=float(settlement.paid[index]),
+            counts=deal.sold[index],
+            loss=loss,
+            rms_loss=rms_loss,
+            seconds=seconds,
+            deadline_seconds=task.deadline - deal.time if task else None,
         )
-    return outcomes

@@ -1,4 +1,4 @@
-"""Quality of information: how much of the provider's quota a log fills."""
+"""Quality of information (QoI): the paper's ζ, which says how much of a quota a log fills."""
 
 from dataclasses import dataclass
 from math import ceil, sqrt
@@ -11,15 +11,22 @@ from scipy.sparse import csr_array
 from agents.errors import AgentError
 from agents.settings import DAY, MINUTE, QoiSettings
 
-SHARE_OF_DENSITY = 0.12  # of the mean count of training records per district and weekday
+# By default a quota asks for this share of the mean training records per district and weekday,
+SHARE_OF_DENSITY = 0.12
+# in a number of districts that grows with the square root of the map's, from these for Britain.
 LOCATIONS_IN_BRITAIN, DISTRICTS_IN_BRITAIN = 20, 371
 
 
 @dataclass(frozen=True)
 class Quota:
-    """Y: on each of `days` weekdays, `records` records in each of `locations` districts.
+    """The paper's Y: the records that the provider would like a vehicle to hold.
 
-    It is placed where the vehicle logged most on that weekday.
+    The quota has the same size for all vehicles, and is placed where and when each logged most.
+
+    Attributes:
+        locations: How many districts it asks for on a weekday.
+        records: How many records it asks for in each of those districts.
+        days: How many weekdays it covers.
     """
 
     locations: int
@@ -28,7 +35,16 @@ class Quota:
 
     @classmethod
     def fit(cls, settings: QoiSettings, *, districts: int, training_records: int) -> Self:
-        """What the settings leave open follows the map's size and the data's density."""
+        """Build the quota, taking what the settings leave open from the map and the data.
+
+        Args:
+            settings: The `qoi` settings.
+            districts: The number of districts on the map.
+            training_records: The number of training records.
+
+        Raises:
+            AgentError: If the settings ask for more districts than the map has.
+        """
         if settings.locations and settings.locations > districts:
             raise AgentError(
                 f"qoi.locations: {settings.locations} is more than the map's {districts} "
@@ -46,22 +62,26 @@ class Quota:
         )
 
     def zeta(self, counts: "csr_array[np.int32]") -> NDArray[np.float64]:
-        """ζ = 1 − ‖Y − X‖ / ‖Y‖ with X = min(η, Y), for each row of `Logs.counts`."""
+        """Return ζ = 1 − ‖Y − X‖ / ‖Y‖, with X = min(η, Y), for each row of `Logs.counts`.
+
+        ζ lies between 0 and 1. It is computed from the filled cells alone, without building Y.
+        """
         vehicles, width = counts.shape
         vehicle = np.repeat(np.arange(vehicles), np.diff(counts.indptr))
         day = vehicle * 7 + counts.indices // (width // 7)
         missing = np.maximum(self.records - counts.data.astype(np.int64), 0)
-        # One sort puts each day's fullest districts first.
+        # Day and shortfall are packed into one number, so one sort ranks every day's districts.
         day, missing = np.divmod(np.sort(day * self.records + missing), self.records)
-        asked = np.arange(len(day)) - np.searchsorted(day, day) < self.locations
-        filled = np.bincount(
-            day[asked], weights=self.records**2 - missing[asked] ** 2, minlength=vehicles * 7
-        )
+        rank_in_day = np.arange(len(day)) - np.searchsorted(day, day)
+        asked = rank_in_day < self.locations
+        # An empty log has ‖Y − X‖² = ‖Y‖². Each district of the quota takes `gain` off that.
+        gain = self.records**2 - missing[asked] ** 2
+        filled = np.bincount(day[asked], weights=gain, minlength=vehicles * 7)
         best_days = np.sort(filled.reshape(vehicles, 7), axis=1)[:, -self.days :].sum(axis=1)
         return np.asarray(1 - np.sqrt(1 - best_days / self.days / self.locations / self.records**2))
 
     def matrix(self, counts: NDArray[np.integer]) -> NDArray[np.int64]:
-        """Y for one vehicle's η, both as [weekday, district]."""
+        """Return Y for one vehicle's counts η. Both are indexed [weekday, district]."""
         quota = np.zeros(counts.shape, np.int64)
         fullest = np.argsort(-counts, axis=1, kind="stable")[:, : self.locations]
         np.put_along_axis(quota, fullest, self.records, axis=1)

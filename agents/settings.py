@@ -1,4 +1,4 @@
-"""What can be set about the world and the rounds. `conf/config.yaml` explains each setting."""
+"""The settings of the world and of the rounds' timetable, with their allowed ranges."""
 
 from dataclasses import dataclass
 from typing import Annotated, Literal
@@ -19,6 +19,14 @@ Minutes = Annotated[float, Ge(0.1), Le(1e7)]
 
 @dataclass(frozen=True, kw_only=True)
 class FleetSettings:
+    """The number of vehicles, and how fast they train.
+
+    Attributes:
+        size: I, the number of vehicles. A trace brings its own.
+        records_per_second: The median speed of local training.
+        speed_spread: The standard deviation of the logarithm of that speed.
+    """
+
     size: Count = 100
     records_per_second: Positive = 100.0
     speed_spread: Annotated[float, Ge(0), Le(5)] = 0.0
@@ -26,7 +34,14 @@ class FleetSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class LinkSettings:
-    """Each pair holds the values in the sparsest and in the busiest district."""
+    """The vehicles' links. Each pair holds the values in the sparsest and the busiest district.
+
+    Attributes:
+        outages: Whether links come and go. If not, they fail only in the gaps of a trace.
+        up_minutes: The mean length of a spell with a link.
+        down_minutes: The mean length of a spell without one.
+        megabits: The link's rate in megabits a second, down and up.
+    """
 
     outages: bool = True
     up_minutes: tuple[Minutes, Minutes] = (180.0, 600.0)
@@ -36,6 +51,14 @@ class LinkSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class LogSettings:
+    """What a vehicle logs while it drives.
+
+    Attributes:
+        iid: If false, routes are fixed and each vehicle favours some severities over others.
+        alpha: The Dirichlet concentration α of that bias. A smaller value gives a stronger bias.
+        visible_minutes: How long after an accident a passing vehicle can still see it.
+    """
+
     iid: bool = True
     alpha: Annotated[float, Ge(0.01)] = 9.0
     visible_minutes: Annotated[float, Ge(0.1), Le(WEEK // MINUTE)] = 60.0
@@ -43,6 +66,15 @@ class LogSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class QoiSettings:
+    """How the quality of information, ζ, is measured.
+
+    Attributes:
+        target: Whether Y asks for a vehicle's own best districts ("quota") or for all ("national").
+        locations: The districts that Y asks for on a weekday. None follows the size of the map.
+        records: The records that it asks for in each. None follows the density of the data.
+        window_minutes: How long a sighting stays in a log.
+    """
+
     target: Literal["quota", "national"] = "quota"
     locations: Count | None = None
     records: Count | None = None
@@ -51,6 +83,14 @@ class QoiSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class Schedule:
+    """The timetable of a run. Its properties are whole seconds, so that moments coincide exactly.
+
+    Attributes:
+        warmup_minutes: How long the vehicles drive before round 1.
+        round_minutes: The length of a round.
+        deadline_minutes: From the contracts to the round's end. None is a tenth of a round.
+    """
+
     warmup_minutes: Annotated[float, Ge(0), Le(1e7)] = 10080.0
     round_minutes: Minutes = 1440.0
     deadline_minutes: Positive | None = None
@@ -62,16 +102,17 @@ class Schedule:
                 f"Lower it, or raise round_minutes ({self.round_minutes:g})."
             )
 
-    # Whole seconds, so that moments that should coincide do so exactly.
     @property
     def warmup(self) -> int:
+        """The seconds before round 1."""
         return round(self.warmup_minutes * MINUTE)
 
     @property
     def round(self) -> int:
+        """The seconds that a round lasts."""
         return round(self.round_minutes * MINUTE)
 
     @property
     def deadline(self) -> int:
-        """Seconds from the contracts to the end of the round."""
+        """The seconds from the contracts to the end of the round."""
         return max(1, round((self.deadline_minutes or self.round_minutes / 10) * MINUTE))

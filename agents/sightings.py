@@ -1,4 +1,4 @@
-"""Which records a vehicle sees on a visit to a district.
+"""Work out which records a vehicle sees on a visit to a district.
 
 The training records are folded onto one week. Repeated week after week, a district's records
 form one sorted sequence, and what a visit sees is a slice of it.
@@ -12,9 +12,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from agents.settings import DAY, MINUTE, WEEK, LogSettings
+from maps.io.repeats import split_mix
 
 VEHICLE, DISTRICT, ENTER, LEAVE, MOVING = range(5)
-"""The columns of an array of visits."""
+"""The columns of an array of visits. ENTER and LEAVE are in seconds, and MOVING is 0 or 1."""
+
+GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)  # This is the increment of SplitMix64.
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -22,7 +25,13 @@ Ints = NDArray[np.int64]
 
 @dataclass(frozen=True, eq=False)
 class Sightings:
-    """Parallel arrays. `record` is a row of the training records."""
+    """A list of sightings, as three arrays of equal length.
+
+    Attributes:
+        vehicle: The number of the vehicle that saw the record.
+        time: When it first saw the record, in seconds.
+        record: The record's row in the training records.
+    """
 
     vehicle: NDArray[np.int32]
     time: Floats
@@ -30,22 +39,38 @@ class Sightings:
 
     @classmethod
     def join(cls, *parts: "Sightings") -> Self:
+        """Concatenate `parts`. With none, return an empty list of sightings."""
         return cls(
             np.concatenate([np.empty(0, np.int32), *(part.vehicle for part in parts)]),
             np.concatenate([np.empty(0), *(part.time for part in parts)]),
             np.concatenate([np.empty(0, np.int32), *(part.record for part in parts)]),
         )
 
-    def where(self, keep: NDArray[np.bool_]) -> "Sightings":
+    def where(self, keep: NDArray[np.bool_ | np.intp]) -> "Sightings":
+        """Return the sightings that a mask or an array of positions picks."""
         return Sightings(self.vehicle[keep], self.time[keep], self.record[keep])
 
 
 def time_of_week(records: pd.DataFrame) -> Ints:
+    """Return each record's time in seconds from Monday at 00:00."""
     return np.asarray(records["weekday"].astype(np.int64) * DAY + records["second"], np.int64)
 
 
 def severity_bias(severity: Ints, vehicles: int, alpha: float, rng: np.random.Generator) -> Floats:
-    """Each vehicle's chance of logging each severity: p / π for p from Dirichlet(απ), at most 1."""
+    """Draw each vehicle's chance of logging a record of each severity.
+
+    With class shares π, a vehicle draws p from Dirichlet(απ). Its chances are in proportion to
+    p / π, and the largest is 1.
+
+    Args:
+        severity: The class of each training record, from 0 to 2.
+        vehicles: The size of the fleet.
+        alpha: The concentration α. A smaller value gives a stronger bias.
+        rng: The source of the draws.
+
+    Returns:
+        The chances, indexed [vehicle, severity].
+    """
     shares = np.bincount(severity, minlength=3) / len(severity)
     occurs = shares > 0
     chance = np.zeros((vehicles, 3))
@@ -55,7 +80,15 @@ def severity_bias(severity: Ints, vehicles: int, alpha: float, rng: np.random.Ge
 
 
 class Sensor:
-    """Turns the fleet's visits, given in order of time, into sightings."""
+    """Turns the fleet's visits to districts into sightings of records.
+
+    Args:
+        records: The training records, with their district, weekday, second and severity.
+        districts: The number of districts on the map.
+        vehicles: The size of the fleet.
+        settings: How long a record is visible, and whether the logs are biased.
+        rng: The source of the vehicles' biases.
+    """
 
     def __init__(
         self,
@@ -65,28 +98,36 @@ class Sensor:
         settings: LogSettings,
         rng: np.random.Generator,
     ) -> None:
+        # Sorting by this key puts each district's records together, in order of time of week.
         key = records["district"].to_numpy(np.int64) * WEEK + time_of_week(records)
         self._record = np.argsort(key, kind="stable").astype(np.int32)
         self._key = key[self._record]
         self._start = np.searchsorted(self._key, np.arange(districts + 1) * WEEK)
         self._size = np.diff(self._start)
         self._visible = settings.visible_minutes * MINUTE
-        self._recent: Floats = np.empty((0, 5))
+        self._recent_visits: Floats = np.empty((0, 5))
         self._severity = records["severity"].to_numpy(np.int64)
         self._salt = np.uint64(rng.integers(2**63))
-        self._bias = (
-            None if settings.iid else severity_bias(self._severity, vehicles, settings.alpha, rng)
-        )
+        self._bias: Floats | None = None
+        if not settings.iid:
+            self._bias = severity_bias(self._severity, vehicles, settings.alpha, rng)
 
     def see(self, visits: Floats, now: float) -> Sightings:
-        """All that `visits` see, to their ends. No later call may hold a visit before `now`."""
-        visits, seen_until = self._with_last_visit(visits, now)
+        """Return all that is seen on `visits` up to their ends, which may lie after `now`.
+
+        Args:
+            visits: A row for each new visit, with each vehicle's in order of time.
+            now: The time in seconds. No visit of a later call may begin before it.
+        """
+        visits, seen_until = self._driving_visits(visits, now)
         district = visits[:, DISTRICT].astype(np.int64)
         # Records begin on whole seconds. Those before `seen_until` were seen on the last visit.
         earliest = np.maximum(np.floor(visits[:, ENTER] - self._visible) + 1, np.ceil(seen_until))
-        first = self._position(district, earliest)
-        counts = np.maximum(self._position(district, np.ceil(visits[:, LEAVE])) - first, 0)
+        first = self._records_before(district, earliest)
+        last = self._records_before(district, np.ceil(visits[:, LEAVE]))
+        counts = np.maximum(last - first, 0)
 
+        # Expand each visit's slice into one row for each sighting.
         visit = np.repeat(np.arange(len(visits)), counts)
         position = np.arange(len(visit)) + (first - np.cumsum(counts) + counts)[visit]
         week, slot = np.divmod(position, self._size[district][visit])
@@ -96,14 +137,15 @@ class Sensor:
         if self._bias is None:
             return seen
         chance = self._bias[seen.vehicle, self._severity[seen.record]]
-        return seen.where(self._draw(seen.vehicle, seen.record, week) < chance)
+        return seen.where(self._hashed_uniform(seen.vehicle, seen.record, week) < chance)
 
-    def _with_last_visit(self, visits: Floats, now: float) -> tuple[Floats, Floats]:
-        """The driving visits, and when each one's vehicle last left that district."""
+    def _driving_visits(self, visits: Floats, now: float) -> tuple[Floats, Floats]:
+        """Return the visits spent driving, and when the vehicle's last such visit there ended."""
         driving = (visits[:, MOVING] > 0) & (visits[:, LEAVE] > visits[:, ENTER])
-        known = len(self._recent)
-        visits = np.concatenate([self._recent, visits[driving]])
-        self._recent = visits[visits[:, LEAVE] > now - self._visible]
+        known = len(self._recent_visits)
+        visits = np.concatenate([self._recent_visits, visits[driving]])
+        self._recent_visits = visits[visits[:, LEAVE] > now - self._visible]
+        # A stable sort by (vehicle, district) puts each visit right after the one that it repeats.
         pair = (visits[:, VEHICLE] * len(self._size) + visits[:, DISTRICT]).astype(np.int64)
         order = np.argsort(pair, kind="stable")
         left = np.full(len(visits), -np.inf)
@@ -111,17 +153,15 @@ class Sensor:
         left[order[again + 1]] = visits[order[again], LEAVE]
         return visits[known:], left[known:]
 
-    def _position(self, district: Ints, time: Floats) -> Ints:
-        """How many of the district's records begin between time 0 and `time`."""
+    def _records_before(self, district: Ints, time: Floats) -> Ints:
+        """Count the district's records that begin from time 0 until just before `time`."""
         week, second = np.divmod(time.astype(np.int64), WEEK)
         within = np.searchsorted(self._key, district * WEEK + second) - self._start[district]
         return np.asarray(week * self._size[district] + within)
 
-    def _draw(self, *labels: NDArray[np.integer]) -> Floats:
-        """A uniform number fixed by the labels, whenever it is asked for (SplitMix64's mixer)."""
+    def _hashed_uniform(self, *labels: NDArray[np.integer]) -> Floats:
+        """Hash each row of labels to a number in [0, 1), which is the same whenever it is asked."""
         state = np.full(len(labels[0]), self._salt)
         for label in labels:
-            state += label.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
-            for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
-                state = (state ^ (state >> np.uint64(shift))) * np.uint64(factor)
+            state = split_mix(state + label.astype(np.uint64) * GOLDEN_GAMMA, np.uint64(0))
         return (state >> np.uint64(11)) / 2.0**53

@@ -1,4 +1,4 @@
-"""A vehicle: one process that drives, one for its link, and one for each task that it takes."""
+"""A vehicle, made of SimPy processes: one that drives, one for its link, and one for each task."""
 
 from array import array
 from collections.abc import Callable, Generator, Iterator
@@ -13,13 +13,22 @@ from agents.errors import AgentError
 from agents.mobility import ABSENT, DRIVING, Itinerary, Leg
 
 Steps = Generator[simpy.Event, Any, None]
+"""The body of a SimPy process, which yields the events that it waits for."""
 
 
 @dataclass(frozen=True, eq=False)
-class Surroundings:
-    """What vehicles share. The lists go by district; the arrays take flat rows of events."""
+class Shared:
+    """What all vehicles share: the links' figures by district, and buffers for their events.
 
-    env: simpy.Environment
+    Attributes:
+        end: When the run ends, in seconds.
+        bytes_per_second: The link's rate in each district.
+        mean_up: The mean seconds of a spell with a signal, in each district.
+        mean_down: The mean seconds of a spell without one.
+        visits: Rows of (vehicle, district, enter, leave, moving), flattened.
+        links: Rows of (vehicle, time, connected), flattened.
+    """
+
     end: float
     bytes_per_second: list[float]
     mean_up: list[float]
@@ -30,60 +39,94 @@ class Surroundings:
 
 @dataclass
 class Task:
-    """Download the model, train, upload. An upload that ends exactly at the deadline counts."""
+    """A vehicle's work in one round: download the model, train it and upload it.
+
+    The provider sets the first three fields, and the vehicle fills in the others.
+
+    Attributes:
+        model_bytes: The size of the download, and of the upload.
+        training_seconds: How long the training takes.
+        deadline: When the vehicle gives up. An upload that ends exactly then still counts.
+        arrived: When the upload ended, or None if it did not.
+        sent: The bytes moved in both directions, failed attempts included.
+        interrupted: The bytes of the transfers that a lost link cut off.
+        trained: The seconds spent on training.
+    """
 
     model_bytes: int
     training_seconds: float
     deadline: float
     arrived: float | None = None
     sent: float = 0.0
-    interrupted: float = 0.0  # the bytes of transfers that had to start again
+    interrupted: float = 0.0
     trained: float = 0.0
 
 
 class Vehicle:
     """Follows its itinerary, and is connected while it has a signal and is not absent.
 
-    The signal comes and goes by its own `random` numbers. Without them it never fails.
+    Args:
+        env: The SimPy environment in which its processes run.
+        number: Its position in the fleet, from 0.
+        itinerary: Its kind and its legs.
+        shared: The links' figures, and the buffers that receive its events.
+        random: Gives the uniform numbers by which its signal comes and goes. With None, the
+            signal never fails.
+
+    Attributes:
+        kind: The kind that its itinerary names.
+        district: The row of the map where it is now.
+        path: The points of its current leg.
+        connected: Whether it has a link now.
     """
 
+    # Slots make a large fleet a little smaller and quicker.
     __slots__ = (
-        "_absent", "_around", "_link_since", "_link_up", "_signal", "_transfer", "_uptime",
+        "_absent", "_env", "_link_since", "_link_up", "_shared", "_signal", "_transfer", "_uptime",
         "connected", "district", "kind", "number", "path",
     )  # fmt: skip
 
     def __init__(
         self,
+        env: simpy.Environment,
         number: int,
         itinerary: Itinerary,
-        around: Surroundings,
+        shared: Shared,
         random: Callable[[], float] | None = None,
     ) -> None:
-        self.number, self.kind, self._around = number, itinerary.kind, around
+        self.number, self.kind = number, itinerary.kind
+        self._env, self._shared = env, shared
         first = next(itinerary.legs)
         self.district, _, state, self.path = first
         self._absent = state == ABSENT
         self._signal = True
-        around.env.process(self._drive(chain([first], itinerary.legs)))
+        env.process(self._drive(chain([first], itinerary.legs)))
         if random:
-            up, down = around.mean_up[self.district], around.mean_down[self.district]
+            up, down = shared.mean_up[self.district], shared.mean_down[self.district]
             self._signal = random() < up / (up + down)
-            around.env.process(self._fade(random))
+            env.process(self._switch_signal(random))
         self.connected = self._signal and not self._absent
-        around.links.extend((number, 0.0, self.connected))
+        shared.links.extend((number, 0.0, self.connected))
         self._link_since = self._uptime = 0.0
         self._link_up: simpy.Event | None = None
         self._transfer: simpy.Process | None = None
 
     def uptime(self, now: float) -> float:
-        """Seconds connected so far."""
+        """Return the seconds for which it has been connected up to `now`."""
         return self._uptime + (now - self._link_since) * self.connected
 
     def _drive(self, legs: Iterator[Leg]) -> Steps:
-        env, end, record = self._around.env, self._around.end, self._around.visits.extend
+        """Follow the legs, and record each as a visit when it begins.
+
+        Raises:
+            AgentError: If a leg ends before it begins.
+        """
+        # This loop is most of the world's time, and local names save a lookup on every leg.
+        env, end, record = self._env, self._shared.end, self._shared.visits.extend
         number, enter, timeout = self.number, 0.0, simpy.Timeout
-        for self.district, leave, state, self.path in legs:
-            if not leave >= enter:
+        for district, leave, state, path in legs:
+            self.district, self.path = district, path
+            if not leave >= enter:  # Unlike `leave < enter`, this also catches NaN.
                 raise AgentError(
                     f"mobility: a leg of vehicle {number} ends at {leave} s, before it begins "
                     f"at {enter} s. Give legs in order of time."
@@ -91,7 +134,8 @@ class Vehicle:
             if (state == ABSENT) is not self._absent:
                 self._absent = not self._absent
                 self._update_link(enter)
-            record((number, self.district, enter, leave if leave < end else end, state == DRIVING))
+            # Here and below, a conditional in place of min or max saves 8% of the world's time.
+            record((number, district, enter, leave if leave < end else end, state == DRIVING))
             if leave >= end:
                 return
             # Rounding can put the clock a hair past a very short leg.
@@ -100,9 +144,9 @@ class Vehicle:
             enter = leave
         record((number, self.district, enter, end, False))
 
-    def _fade(self, random: Callable[[], float]) -> Steps:
-        """Each spell with or without a signal has the mean of the district where it begins."""
-        env, up, down = self._around.env, self._around.mean_up, self._around.mean_down
+    def _switch_signal(self, random: Callable[[], float]) -> Steps:
+        """Alternate exponential spells with and without a signal, by the district's means."""
+        env, up, down = self._env, self._shared.mean_up, self._shared.mean_down
         while True:
             mean = (up if self._signal else down)[self.district]
             yield simpy.Timeout(env, -mean * log(1.0 - random()))
@@ -110,13 +154,14 @@ class Vehicle:
             self._update_link(env.now)
 
     def _update_link(self, now: float) -> None:
+        """Record any change of the link, and wake or interrupt a task that depends on it."""
         connected = self._signal and not self._absent
         if connected is self.connected:
             return
         if not connected:
             self._uptime += now - self._link_since
         self.connected, self._link_since = connected, now
-        self._around.links.extend((self.number, now, connected))
+        self._shared.links.extend((self.number, now, connected))
         if connected and self._link_up:
             self._link_up.succeed()
             self._link_up = None
@@ -126,10 +171,11 @@ class Vehicle:
 
     def take(self, task: Task) -> simpy.Process:
         """Start on `task`, and do as much of it as the deadline allows."""
-        return self._around.env.process(self._work(task))
+        return self._env.process(self._work(task))
 
     def _work(self, task: Task) -> Steps:
-        env = self._around.env
+        """Download, train and upload. Training goes on without a link."""
+        env = self._env
         if not (yield from self._send(task)):
             return
         task.trained = max(0.0, min(task.training_seconds, task.deadline - env.now))
@@ -138,14 +184,17 @@ class Vehicle:
             task.arrived = env.now
 
     def _send(self, task: Task) -> Generator[simpy.Event, Any, bool]:
-        """Move the model once. A lost link ends the attempt, and the next starts from nothing."""
-        env = self._around.env
+        """Move the model once, and return whether that ended by the deadline.
+
+        A lost link ends the attempt, and the next starts from nothing.
+        """
+        env = self._env
         while (left := task.deadline - env.now) > 0:
             if not self.connected:
                 self._link_up = env.event()
                 yield self._link_up | env.timeout(left)
                 continue
-            began, rate = env.now, self._around.bytes_per_second[self.district]
+            began, rate = env.now, self._shared.bytes_per_second[self.district]
             needed = task.model_bytes / rate
             self._transfer = env.active_process
             try:

@@ -17,8 +17,9 @@ from agents.qoi import Quota
 from agents.seeds import own_random, stream
 from agents.settings import DAY, MINUTE, FleetSettings, LinkSettings, LogSettings, QoiSettings
 from agents.sightings import ENTER, LEAVE, Sensor, Sightings, time_of_week
-from agents.vehicle import Steps, Surroundings, Vehicle
+from agents.vehicle import Shared, Steps, Vehicle
 
+# The map of routes shows this many vehicles of each kind, and this many legs of each.
 ROUTES_PER_KIND, LEGS_PER_ROUTE = 4, 600
 # Vehicles never affect each other, so each cohort has a SimPy environment of its own and runs
 # on to the provider's next step. One that fits the processor's cache is several times faster.
@@ -27,15 +28,45 @@ COHORT = 50
 
 @dataclass(frozen=True, eq=False)
 class Events:
-    """What has happened since the last batch."""
+    """A batch of what has happened in the world since the last batch. Times are in seconds.
 
-    visits: NDArray[np.float64]  # vehicle, district, enter, leave, moving
-    links: NDArray[np.float64]  # vehicle, time, connected
+    Attributes:
+        visits: A row (vehicle, district, enter, leave, moving) for each visit that has ended.
+        links: A row (vehicle, time, connected) for each change of a link, in order of time.
+        sightings: The records that were logged.
+    """
+
+    visits: NDArray[np.float64]
+    links: NDArray[np.float64]
     sightings: Sightings
 
 
 class World:
-    """Vehicles, their links and their logs. `on_events` receives every event, in batches."""
+    """The vehicles, their links and their logs.
+
+    Args:
+        terrain: The map, the training records and the timetable.
+        mobility: Plans each vehicle's itinerary.
+        seed: The run's seed.
+        fleet: The number of vehicles, and how fast they train.
+        link: The links' spells and rates.
+        log: What a vehicle logs.
+        qoi: How ζ is measured.
+        on_events: Receives every event, in batches.
+
+    Attributes:
+        env: The SimPy environment of the provider's process.
+        cohorts: The environments of the vehicles' processes, one for every `COHORT` vehicles.
+        vehicles: The fleet, by number.
+        logs: What the vehicles have logged.
+        quota: The quota against which ζ is measured.
+        bytes_per_second: The link's rate in each district.
+        records_per_second: Each vehicle's speed of training.
+        routes: The first legs of a few vehicles of each kind, by vehicle number.
+
+    Raises:
+        AgentError: If `mobility` plans no vehicle, or the quota does not fit the map.
+    """
 
     @rarely_collected()
     def __init__(
@@ -54,24 +85,24 @@ class World:
         self.terrain, self._on_events = terrain, on_events
         districts, records = len(terrain.districts), terrain.records
         self.quota = Quota.fit(qoi, districts=districts, training_records=len(records))
-        self._around = _surroundings(self.env, terrain, link)
-        self.bytes_per_second = np.array(self._around.bytes_per_second)
+        self._shared = _shared_by_vehicles(terrain, link)
+        self.bytes_per_second = np.array(self._shared.bytes_per_second)
 
         plans = mobility.plan(terrain, fleet.size, stream(seed, "mobility"))
         if not plans:
             raise AgentError("mobility: it planned no vehicle. Return one itinerary for each.")
         self.routes: dict[int, list[Leg]] = {}
         self.cohorts = [simpy.Environment() for _ in range(0, len(plans), COHORT)]
-        arounds = [replace(self._around, env=env) for env in self.cohorts]
         signals = stream(seed, "links")
-        self.vehicles = [
-            Vehicle(n, plan, arounds[n // COHORT], own_random(signals) if link.outages else None)
-            for n, plan in enumerate(self._sample(plans))
-        ]
+        self.vehicles: list[Vehicle] = []
+        for number, plan in enumerate(self._record_routes(plans)):
+            env = self.cohorts[number // COHORT]
+            random = own_random(signals) if link.outages else None
+            self.vehicles.append(Vehicle(env, number, plan, self._shared, random))
         spread = stream(seed, "speeds").lognormal(0, fleet.speed_spread, len(plans))
         self.records_per_second = fleet.records_per_second * spread
 
-        held = _held(plans, time_of_week(records).astype(np.float64))
+        held = Sightings.join(*_held_records(plans, time_of_week(records).astype(np.float64)))
         self.logs = Logs(
             vehicles=len(plans),
             districts=districts,
@@ -80,15 +111,18 @@ class World:
             held=held,
         )
         self._sensor = Sensor(records, districts, len(plans), log, stream(seed, "logs"))
-        self._unfinished: NDArray[np.float64] = np.empty((0, 5))
-        self._ahead = Sightings.join()
+        self._open_visits: NDArray[np.float64] = np.empty((0, 5))
+        self._future_sightings = Sightings.join()
         if on_events:
-            on_events(Events(self._unfinished, np.empty((0, 3)), held))
+            on_events(Events(self._open_visits, np.empty((0, 3)), held))
 
     def wait_until(self, time: float) -> Steps:
-        """Resume at `time`, after all else that was due at that instant, with logs up to date."""
+        """Wait until `time`, in seconds. A process calls this with `yield from`.
+
+        The process goes on after all else that was due at that instant, with the logs up to date.
+        """
         while True:
-            # In strides, or a large fleet's warm-up would pile up in memory.
+            # Go a day at a time, or the events of a large fleet's warm-up would pile up in memory.
             yield self.env.timeout(min(time - self.env.now, DAY))
             self._catch_up()
             if self.env.now >= time:
@@ -96,52 +130,47 @@ class World:
 
     @rarely_collected()
     def run(self, steps: Steps) -> None:
-        """Let time pass until the process `steps` ends, then end the visits under way."""
-        failures: list[Exception] = []
+        """Let time pass until the process `steps` ends, and then end the visits under way.
 
-        def watched() -> Steps:
-            # SimPy would raise a copy, made from the arguments alone.
-            try:
-                yield from steps
-            except Exception as error:
-                failures.append(error)
-
-        self.env.run(self.env.process(watched()))
-        if failures:
-            raise failures[0]
+        An exception in the process is raised here, unchanged.
+        """
+        self.env.run(until=self.env.process(steps))
         self._catch_up(closing=True)
 
     def _catch_up(self, *, closing: bool = False) -> None:
-        """Drive on to now, and turn new visits into sightings. Future ones wait for their time."""
-        now, around = self.env.now, self._around
+        """Advance the vehicles to the provider's time, update the logs, and pass on the events.
+
+        With `closing`, the visits that are still under way are cut off now and passed on too.
+        """
+        now, shared = self.env.now, self._shared
         for cohort in self.cohorts:
             if cohort.now < now:
                 cohort.run(now)
+            # `run` stops short of the events that are due exactly now.
             while cohort.peek() <= now:
                 cohort.step()
-        visits, links = (
-            np.array(around.visits).reshape(-1, 5),
-            np.array(around.links).reshape(-1, 3),
-        )
-        del around.visits[:], around.links[:]
-        seen = Sightings.join(self._ahead, self._sensor.see(visits, now))
+        visits = np.array(shared.visits).reshape(-1, 5)
+        links = np.array(shared.links).reshape(-1, 3)
+        del shared.visits[:], shared.links[:]
+        # A visit is known to its end when it begins, so some of its sightings must wait.
+        seen = Sightings.join(self._future_sightings, self._sensor.see(visits, now))
         past = seen.time < now
-        seen, self._ahead = seen.where(past), seen.where(~past)
+        seen, self._future_sightings = seen.where(past), seen.where(~past)
         self.logs.add(seen, now)
         if self._on_events:
-            visits = np.concatenate([self._unfinished, visits])
+            visits = np.concatenate([self._open_visits, visits])
             done = (visits[:, LEAVE] <= now) | closing
-            self._unfinished = visits[~done]
+            self._open_visits = visits[~done]
             visits[:, LEAVE] = np.minimum(visits[:, LEAVE], now)
             done &= visits[:, LEAVE] > visits[:, ENTER]
             self._on_events(Events(visits[done], links[links[:, 1].argsort(kind="stable")], seen))
 
-    def _sample(self, plans: Sequence[Itinerary]) -> Iterator[Itinerary]:
-        """Keep the first legs of a few vehicles of each kind in `routes`, for the maps."""
+    def _record_routes(self, plans: Sequence[Itinerary]) -> Iterator[Itinerary]:
+        """Yield the itineraries, of which a few copy their first legs to `routes` when driven."""
 
-        def noting(legs: Iterator[Leg], noted: list[Leg]) -> Iterator[Leg]:
+        def recording(legs: Iterator[Leg], route: list[Leg]) -> Iterator[Leg]:
             for leg in islice(legs, LEGS_PER_ROUTE):
-                noted.append(leg)
+                route.append(leg)
                 yield leg
             yield from legs
 
@@ -149,33 +178,29 @@ class World:
         for number, plan in enumerate(plans):
             taken[plan.kind] += 1
             if taken[plan.kind] <= ROUTES_PER_KIND:
-                plan = replace(plan, legs=noting(plan.legs, self.routes.setdefault(number, [])))
+                plan = replace(plan, legs=recording(plan.legs, self.routes.setdefault(number, [])))
             yield plan
 
 
-def _surroundings(env: simpy.Environment, terrain: Terrain, link: LinkSettings) -> Surroundings:
-    """Cover follows a district's rank by traffic per square kilometre."""
+def _shared_by_vehicles(terrain: Terrain, link: LinkSettings) -> Shared:
+    """Interpolate the links' figures geometrically, by a district's rank in traffic per area."""
     density = terrain.districts["distance"] / terrain.districts.area
-    busy = (density.rank().to_numpy() - 1) / (len(density) - 1) if len(density) > 1 else [0.5]
+    ranks = (density.rank().to_numpy() - 1) / (len(density) - 1) if len(density) > 1 else [0.5]
 
-    def between(ends: tuple[float, float], unit: float) -> list[float]:
-        return [float(unit * ends[0] * (ends[1] / ends[0]) ** rank) for rank in busy]
+    def interpolate(ends: tuple[float, float], unit: float) -> list[float]:
+        return [float(unit * ends[0] * (ends[1] / ends[0]) ** rank) for rank in ranks]
 
-    return Surroundings(
-        env=env,
+    return Shared(
         end=terrain.end,
-        bytes_per_second=between(link.megabits, 1e6 / 8),
-        mean_up=between(link.up_minutes, MINUTE),
-        mean_down=between(link.down_minutes, MINUTE),
+        bytes_per_second=interpolate(link.megabits, 1e6 / 8),
+        mean_up=interpolate(link.up_minutes, MINUTE),
+        mean_down=interpolate(link.down_minutes, MINUTE),
     )
 
 
-def _held(plans: Sequence[Itinerary], when: NDArray[np.float64]) -> Sightings:
-    """Records held from the start count as seen at their own time in the first week."""
-    return Sightings.join(
-        *(
-            Sightings(np.full(len(rows), n, np.int32), when[rows], rows.astype(np.int32))
-            for n, plan in enumerate(plans)
-            if (rows := plan.records) is not None
-        )
-    )
+def _held_records(plans: Sequence[Itinerary], when: NDArray[np.float64]) -> Iterator[Sightings]:
+    """Yield the records that each vehicle holds from the start, as seen at the times `when`."""
+    for number, plan in enumerate(plans):
+        if (rows := plan.records) is not None:
+            vehicle = np.full(len(rows), number, np.int32)
+            yield Sightings(vehicle, when[rows], rows.astype(np.int32))

@@ -1,4 +1,4 @@
-"""The world alone, against SimPy with nothing to do."""
+"""Measure the world's events a second, against SimPy with processes that do nothing."""
 
 import random
 import statistics
@@ -16,11 +16,16 @@ from sim.engine.dataset import inputs_of, split
 from sim.engine.simulation import terrain_of
 
 
-def _events_so_far(env: simpy.Environment) -> int:
-    return next(env._eid)  # SimPy numbers every event that it schedules
+def events_scheduled(env: simpy.Environment) -> int:
+    """Return how many events `env` has scheduled. Call it once, since it uses up a number.
+
+    SimPy has no public count, so this reads the private counter that numbers its events.
+    """
+    return next(env._eid)
 
 
-def _bare(processes: int, events: int) -> float:
+def _bare_simpy_rate(processes: int, events: int) -> float:
+    """Return SimPy's events a second when `processes` only wait, for about `events` in all."""
     env, draw = simpy.Environment(), random.Random(0).random
 
     def idle() -> Iterator[simpy.Event]:
@@ -31,11 +36,14 @@ def _bare(processes: int, events: int) -> float:
         env.process(idle())  # type: ignore[arg-type]
     began = time.perf_counter()
     env.run(events / processes)
-    return _events_so_far(env) / (time.perf_counter() - began)
+    return events_scheduled(env) / (time.perf_counter() - began)
 
 
 def measure() -> list[Row]:
-    """Our time includes building the fleet and its logs. Only SimPy's events are counted."""
+    """Time three sizes of fleet, and return a row for each.
+
+    Our time includes building the fleet and its logs. Only SimPy's events are counted.
+    """
     rows = []
     for size, rounds in ((100, 50), (1000, 50), (10_000, 7)):
         settings = request_of([f"rounds={rounds}"]).jobs[0].settings
@@ -46,9 +54,9 @@ def measure() -> list[Row]:
             began = time.perf_counter()
             world = World(terrain, Trips(), seed=0, fleet=FleetSettings(size=size))
             world.run(world.wait_until(terrain.end))
-            events = sum(map(_events_so_far, world.cohorts))
+            events = sum(map(events_scheduled, world.cohorts))
             ours.append(events / (time.perf_counter() - began))
-            bare.append(_bare(2 * size, events))
+            bare.append(_bare_simpy_rate(2 * size, events))
         rate, limit = statistics.median(ours), statistics.median(bare)
         rows.append(
             Row(

@@ -15,15 +15,20 @@ KINDS = ("high", "medium", "low")
 
 @dataclass(frozen=True, kw_only=True)
 class Scatter:
-    """The h-, m- and l-SVs of Saputra et al., with their shares of the fleet and of the data.
+    """The high, medium and low vehicles (h-, m- and l-SVs) of Saputra et al.
 
     In a non-i.i.d. world each kind's records are sorted by label before they are dealt out.
+
+    Attributes:
+        fleet_shares: The relative numbers of high, medium and low vehicles.
+        data_shares: The relative numbers of training records that each kind holds in all.
     """
 
     fleet_shares: tuple[Positive, Positive, Positive] = (0.2, 0.3, 0.5)
     data_shares: tuple[Positive, Positive, Positive] = (0.7, 0.25, 0.05)
 
     def plan(self, terrain: Terrain, size: int, rng: np.random.Generator) -> list[Itinerary]:
+        """Deal the records to `size` vehicles, and park each in a random district every round."""
         severity = terrain.records["severity"].to_numpy()
         inside = terrain.districts.representative_point()
         points = list(zip(inside.x, inside.y, strict=True))

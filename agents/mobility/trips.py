@@ -22,13 +22,24 @@ from maps.roads.lines import road_network
 from maps.roads.network import Network, Routes, Stretch
 from maps.traffic.week import week_profile
 
-BUSIEST = 0.92  # even at the peak hour some vehicles of a kind are parked
+MAX_DRIVING_SHARE = 0.92  # Even at the peak hour, no more than this share of a kind drives.
 CACHED_ROUTES = 50_000
+
+Floats = NDArray[np.float64]
+# The standard library's arrays are compact, and quicker than NumPy's to read one item at a time.
+TripTables = tuple["array[int]", "array[float]", "array[float]"]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Kind:
-    """A way of driving: its share of the fleet, hours a day, trip length and speed."""
+    """A kind of vehicle, described by how it drives.
+
+    Attributes:
+        share: Its share of the fleet, relative to the other kinds' shares.
+        hours: The mean hours that it drives in a day.
+        trip_km: The mean length of a trip, one way, in kilometres.
+        kmh: Its speed, in kilometres an hour.
+    """
 
     share: Annotated[float, Ge(0)]
     hours: Annotated[float, Ge(0), Le(22)]
@@ -46,9 +57,14 @@ def _default_kinds() -> dict[str, Kind]:
 
 @dataclass(frozen=True, kw_only=True)
 class Trips:
-    """Homes and destinations follow the distance driven in each district.
+    """Generates round trips. Homes and destinations follow the distance driven in each district.
 
-    In a non-i.i.d. world each vehicle repeats `fixed_routes` routes in turn.
+    Attributes:
+        kinds: The kinds of vehicle, by name.
+        fixed_routes: How many routes each vehicle repeats in turn, in a non-i.i.d. world.
+
+    Raises:
+        AgentError: If every kind has a share of 0.
     """
 
     kinds: Annotated[dict[str, Kind], MinLen(1)] = field(default_factory=_default_kinds)
@@ -59,6 +75,11 @@ class Trips:
             raise AgentError("every kind has a share of 0. Give one a positive share.")
 
     def plan(self, terrain: Terrain, size: int, rng: np.random.Generator) -> list[Itinerary]:
+        """Give each of `size` vehicles a kind, a home and an endless series of trips.
+
+        Raises:
+            AgentError: If the roads connect no two places.
+        """
         if terrain.roads is None:
             network = land_network(terrain.districts)
         else:
@@ -68,7 +89,7 @@ class Trips:
             raise AgentError("roads.path: no two places are connected. Give lines that meet.")
         planner = _Planner(network, weights)
         counts = apportion([kind.share for kind in self.kinds.values()], size)
-        # Shuffled, or round robin would take the kinds one after the other.
+        # Shuffle the kinds, or round robin would take them one after the other.
         names = rng.permutation(np.repeat(list(self.kinds), counts)).tolist()
         homes = rng.choice(len(weights), size, p=weights / weights.sum()).tolist()
         fixed = 0 if terrain.iid else self.fixed_routes
@@ -78,19 +99,20 @@ class Trips:
         ]
 
 
-def _on_the_road(hours: float) -> NDArray[np.float64]:
-    """The share of a kind that drives in each hour of the week."""
+def _driving_shares(hours: float) -> Floats:
+    """Return the share of a kind on the road in each hour of the week, given its `hours` a day."""
     profile = week_profile()
+    # The cap makes the mean nonlinear in the scale, so find the scale by interpolation.
     scales = np.geomspace(1e-6, 100, 2000)
-    means = np.minimum(np.outer(scales, profile), BUSIEST).mean(axis=1)
+    means = np.minimum(np.outer(scales, profile), MAX_DRIVING_SHARE).mean(axis=1)
     scale = np.interp(hours / 24, means, scales, left=1e-12)
-    return np.asarray(np.minimum(scale * profile, BUSIEST))
+    return np.asarray(np.minimum(scale * profile, MAX_DRIVING_SHARE))
 
 
-def _departures(driving: NDArray[np.float64], trip_hours: float) -> "array[float]":
-    """The cumulative rate of departure, by hour, that keeps the share `driving` on the road.
+def _cumulative_departures(driving: Floats, trip_hours: float) -> "array[float]":
+    """Return the cumulative departure rate, by hour, that keeps the share `driving` on the road.
 
-    With p driving, dp/dt = rate (1 − p) − p / trip_hours.
+    With the share p driving, the rate follows from dp/dt = rate (1 − p) − p / trip_hours.
     """
     change = (np.roll(driving, -1) - np.roll(driving, 1)) / 2
     steady = driving / trip_hours
@@ -98,13 +120,34 @@ def _departures(driving: NDArray[np.float64], trip_hours: float) -> "array[float
     return array("d", np.concatenate([[0.0], np.cumsum(rate)]).tobytes())
 
 
-def _gravity(weights: NDArray[np.float64], lengths: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Weights that fall with the trip's length, so that the mean is 1 as far as the map allows."""
+def _next_departure(departures: "array[float]", now: float, wait: float) -> float:
+    """Return the time, in seconds, at which the cumulative rate has grown by `wait` since `now`.
+
+    With an exponential `wait` of mean 1, departures form a Poisson process of that rate.
+    """
+    week, second = divmod(now, WEEK)
+    hour = int(second / HOUR)
+    low = departures[hour]
+    level = low + (departures[hour + 1] - low) * (second / HOUR - hour)
+    weeks, level = divmod(level + wait, departures[-1])
+    hour = bisect(departures, level) - 1
+    low = departures[hour]
+    hours = hour + (level - low) / (departures[hour + 1] - low)
+    return max(now, (week + weeks) * WEEK + hours * HOUR)
+
+
+def _gravity_weights(weights: Floats, lengths: Floats) -> Floats:
+    """Weigh destinations by a gravity model, in which a weight falls exponentially with distance.
+
+    `lengths` are in units of the mean trip. The decay is fitted so that their weighted mean is 1,
+    as far as the map allows.
+    """
     beyond = lengths - lengths.min()
-    near = beyond < 12
+    near = beyond < 12  # Stops that lie further off would get next to no weight.
     weights, chance = weights[near], np.zeros(len(lengths))
     beyond, lengths, decay = beyond[near], lengths[near], 2.0
-    for _ in range(5):  # the mean is near c / decay, with c = 2 on an even plain
+    # The mean length is near c / decay, with c = 2 on an even plain, so a few corrections suffice.
+    for _ in range(5):
         pull = weights * np.exp(-decay * beyond)
         decay = min(decay * float(pull @ lengths / pull.sum()), 4.0)
     chance[near] = pull
@@ -112,58 +155,52 @@ def _gravity(weights: NDArray[np.float64], lengths: NDArray[np.float64]) -> NDAr
 
 
 class _Planner:
-    """Makes legs on demand. Vehicles with one home and kind share their tables and routes."""
+    """Makes legs on demand. Vehicles with the same home and kind share tables and routes."""
 
-    def __init__(self, network: Network, weights: NDArray[np.float64]) -> None:
+    def __init__(self, network: Network, weights: Floats) -> None:
         self.network, self.weights = network, weights
-        self.routes = lru_cache(None)(lambda home: Routes(network, int(network.stops[home])))
-        self.driving = lru_cache(None)(_on_the_road)
-        self.habits = lru_cache(None)(self._habits)
-        self.route = lru_cache(CACHED_ROUTES)(self._route)
+        self.shortest_paths = lru_cache(None)(
+            lambda home: Routes(network, int(network.stops[home]))
+        )
+        self.driving_shares = lru_cache(None)(_driving_shares)
+        self.trip_tables = lru_cache(None)(self._trip_tables)
+        self.way_home = lru_cache(CACHED_ROUTES)(self._way_home)
 
-    def _route(self, home: int, destination: int) -> list[Stretch]:
-        return self.routes(home).back_from(destination)
+    def _way_home(self, home: int, destination: int) -> list[Stretch]:
+        return self.shortest_paths(home).back_from(destination)
 
-    def _habits(self, home: int, kind: Kind) -> tuple["array[int]", "array[float]", "array[float]"]:
-        """Destinations, their cumulative chances, and the departure table."""
-        metres = self.routes(home).to_stops()
+    def _trip_tables(self, home: int, kind: Kind) -> TripTables:
+        """Return the destinations, their cumulative chances and the cumulative departure rate."""
+        metres = self.shortest_paths(home).to_stops()
         metres[home] = np.inf
         reachable = np.flatnonzero(np.isfinite(metres) & (self.weights > 0))
         metres = metres[reachable]
-        chance = _gravity(self.weights[reachable], metres / 1000 / kind.trip_km)
+        chance = _gravity_weights(self.weights[reachable], metres / 1000 / kind.trip_km)
         likely = chance > 1e-5 * chance.max()
         chance = chance[likely] / chance[likely].sum()
         trip_hours = float(chance @ metres[likely]) / 1000 / kind.kmh
         return (
             array("i", self.network.stops[reachable[likely]].astype(np.int32).tobytes()),
             array("f", np.cumsum(chance)[:-1].astype(np.float32).tobytes()),
-            _departures(self.driving(kind.hours), trip_hours),
+            _cumulative_departures(self.driving_shares(kind.hours), trip_hours),
         )
 
     def legs(
         self, home: int, kind: Kind, fixed_routes: int, random: Callable[[], float]
     ) -> Iterator[Leg]:
-        destinations, chances, departures = self.habits(home, kind)
-        route, pace = self.route, 3.6 / kind.kmh
+        """Yield one vehicle's legs for ever. With no `fixed_routes`, each trip is drawn anew."""
+        destinations, chances, departures = self.trip_tables(home, kind)
+        seconds_per_metre = 3.6 / kind.kmh
         fixed = cycle([destinations[bisect(chances, random())] for _ in range(fixed_routes)])
-        weekly = departures[-1]
         now = 0.0
         while True:
             destination = next(fixed) if fixed_routes else destinations[bisect(chances, random())]
-            back = route(home, destination)
-            for stretches, end in ((back[::-1], -1), (back, 0)):
-                # Park until the cumulative rate has grown by an exponential draw.
-                week, second = divmod(now, WEEK)
-                hour = int(second / HOUR)
-                low = departures[hour]
-                level = low + (departures[hour + 1] - low) * (second / HOUR - hour)
-                weeks, level = divmod(level - log(1.0 - random()), weekly)
-                hour = bisect(departures, level) - 1
-                low = departures[hour]
-                hours = hour + (level - low) / (departures[hour + 1] - low)
-                now = max(now, (week + weeks) * WEEK + hours * HOUR)
+            back = self.way_home(home, destination)
+            # The way out is the way home reversed, so it starts at its first stretch's last point.
+            for stretches, start in ((back[::-1], -1), (back, 0)):
+                now = _next_departure(departures, now, -log(1.0 - random()))
                 district, _, path = stretches[0]
-                yield district, now, PARKED, (path[end],)
+                yield district, now, PARKED, (path[start],)
                 for district, metres, path in stretches:
-                    now += metres * pace
+                    now += metres * seconds_per_metre
                     yield district, now, DRIVING, path

@@ -1,4 +1,4 @@
-"""Who trains in a round. One method a file; `base` has the interface."""
+"""Selectors choose the vehicles that train in a round. `base` defines their interface."""
 
 from agents.selectors.base import Outcome, Reports, Selector
 from agents.selectors.baselines import Random, RoundRobin

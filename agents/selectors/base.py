@@ -1,4 +1,4 @@
-"""The interface of a selector, and the guard on what it answers."""
+"""The interface of a selector, two ways to pick by score, and the check of its answer."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -16,10 +16,17 @@ from agents.errors import AgentError
 class Reports:
     """What the connected vehicles tell the provider. It never sees their records.
 
-    `vehicles` is indexed by vehicle, with the columns district, significant, zeta, records,
-    megabits (the link's rate now) and uptime (the share of the time connected so far).
-    `counts` has η in the same order, with column `weekday * districts + district`.
-    `loss(vehicle)` sends it the global model and returns the loss on its log.
+    Attributes:
+        round: The round's number, from 1.
+        vehicles: A row for each connected vehicle, indexed by its number in rising order. The
+            columns are `district` (the code of where it is), `significant` (whether that lies in
+            a significant area), `zeta` (its log's ζ, from 0 to 1), `records` (the size of its
+            log), `megabits` (its link's rate now, per second) and `uptime` (the share of the time
+            so far in which it was connected).
+        counts: The logs' counts η, with rows in the order of `vehicles` and the column
+            `weekday * districts + district`. Monday is weekday 0.
+        loss: Takes a vehicle's number and returns the global model's mean loss on its log, or 0
+            for an empty log. Each call costs a download of the model, but no simulated time.
     """
 
     round: int
@@ -30,10 +37,19 @@ class Reports:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Outcome:
-    """How the round went for one selected vehicle.
+    """How the round ended for one selected vehicle.
 
-    `outcome` is delivered, missed_deadline, not_bought or no_data. `counts` is η of the `records`
-    that it sold. The losses, and the `seconds` from contract to arrival, need a delivery.
+    Attributes:
+        vehicle: The vehicle's number.
+        outcome: "delivered", "missed_deadline", "not_bought" (it sold nothing of its log) or
+            "no_data" (its log was empty).
+        records: How many records it sold, whether or not it delivered.
+        paid: What it was paid, which is 0 unless it delivered.
+        counts: The counts η of the records sold, in the layout of a row of `Reports.counts`.
+        loss: Its trained model's mean loss on those records. None unless it delivered.
+        rms_loss: The root mean square of those records' losses. None unless it delivered.
+        seconds: The time from the contract to the update's arrival. None unless it delivered.
+        deadline_seconds: The time from the contract to the deadline. None if it sold nothing.
     """
 
     vehicle: int
@@ -48,33 +64,53 @@ class Outcome:
 
     @property
     def delivered(self) -> bool:
+        """Whether the vehicle's update arrived by the deadline."""
         return self.outcome == "delivered"
 
 
 class Selector:
-    """Subclass this and write `select`. A selector may keep state from round to round."""
+    """The base of all selectors. A subclass writes `select`, and may keep state between rounds."""
 
     def select(self, reports: Reports, count: int, rng: np.random.Generator) -> Iterable[int]:
-        """At most `count` of `reports.vehicles.index`. Draw random numbers from `rng` alone."""
+        """Choose the vehicles of a round. This is not called if no vehicle is connected.
+
+        Args:
+            reports: What the connected vehicles report.
+            count: N, the most vehicles that may be chosen.
+            rng: The only source of random numbers to use, so that a run can be repeated.
+
+        Returns:
+            Up to `count` different vehicle numbers from `reports.vehicles.index`.
+        """
         raise NotImplementedError(f"{type(self).__name__} must define select")
 
     def observe(self, outcomes: Sequence[Outcome]) -> None:
-        """Learn how the round ended."""
+        """Take note of how a round ended. This is called after every round.
+
+        Args:
+            outcomes: One for each selected vehicle, in the order chosen.
+        """
 
 
 def highest(scores: "pd.Series[float]", count: int, rng: np.random.Generator) -> list[int]:
-    """The vehicles with the highest scores, with ties broken by a draw."""
+    """Return the `count` vehicles with the highest scores, best first. A draw breaks ties."""
     order = np.lexsort((rng.random(len(scores)), -scores.to_numpy()))
     return [int(vehicle) for vehicle in scores.index[order[:count]]]
 
 
 def draw(weights: "pd.Series[float]", count: int, rng: np.random.Generator) -> list[int]:
-    """Vehicles drawn one by one in proportion to their weights; those of weight 0 come last."""
+    """Draw `count` different vehicles in proportion to their weights. A weight of 0 comes last."""
+    # Ranking by weight over an exponential number equals drawing one by one without replacement.
     return highest(weights / rng.exponential(size=len(weights)), count, rng)
 
 
 def choose(selector: Selector, reports: Reports, count: int, rng: np.random.Generator) -> list[int]:
-    """Ask `selector`, and refuse an answer that breaks the rules."""
+    """Ask `selector` for up to `count` vehicles, and return its answer once it is checked.
+
+    Raises:
+        AgentError: If the answer is not a list of vehicle numbers, names an offline vehicle or
+            one twice, or is too long.
+    """
     name = f"selector {type(selector).__name__}, round {reports.round}"
     connected = reports.vehicles.index
     answer = selector.select(reports, count, rng) if len(connected) else []

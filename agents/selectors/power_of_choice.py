@@ -12,11 +12,17 @@ from agents.selectors.base import Reports, Selector, draw, highest
 
 @dataclass(frozen=True, kw_only=True)
 class PowerOfChoice(Selector):
-    """Draw d = `candidates` × N vehicles by size of log, and keep those with the highest loss."""
+    """Prefers the vehicles on whose logs the global model does worst.
+
+    Attributes:
+        candidates: How many vehicles are asked for their loss, as a multiple of N. The source
+            calls the product d.
+    """
 
     candidates: Annotated[float, Ge(1)] = 2.0
 
     def select(self, reports: Reports, count: int, rng: np.random.Generator) -> list[int]:
+        """Draw candidates by the size of their logs, and keep those with the highest loss."""
         records = reports.vehicles["records"]
         asked = draw(records[records > 0], round(self.candidates * count), rng)
         losses = pd.Series([reports.loss(vehicle) for vehicle in asked], asked, dtype=float)

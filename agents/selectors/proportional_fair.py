@@ -7,19 +7,20 @@ from agents.selectors.base import Reports, Selector, highest
 
 
 class ProportionalFair(Selector):
-    """The vehicles whose link is best now, relative to their own mean over the rounds so far.
+    """Prefers the vehicles whose link is best now, relative to their own mean so far.
 
     The source ranks by signal-to-noise ratio. We have no channel model, so we rank by link rate.
     """
 
     def __init__(self) -> None:
-        self._total = pd.Series(dtype=float)
-        self._reports = pd.Series(dtype=float)
+        self._rate_sum = pd.Series(dtype=float)
+        self._rounds_seen = pd.Series(dtype=float)
 
     def select(self, reports: Reports, count: int, rng: np.random.Generator) -> list[int]:
+        """Update each vehicle's mean rate, and take the highest ratios of rate to mean."""
         rate = reports.vehicles["megabits"]
-        self._total = self._total.add(rate, fill_value=0)
-        self._reports = self._reports.add(pd.Series(1.0, rate.index), fill_value=0)
-        mean = (self._total / self._reports).loc[rate.index]
-        # Rounded, so that vehicles at their usual rate tie and the draw decides.
+        self._rate_sum = self._rate_sum.add(rate, fill_value=0)
+        self._rounds_seen = self._rounds_seen.add(pd.Series(1.0, rate.index), fill_value=0)
+        mean = (self._rate_sum / self._rounds_seen).loc[rate.index]
+        # Rounding makes the vehicles at their usual rate tie, so that the draw decides among them.
         return highest((rate / mean).round(9), count, rng)

@@ -6,15 +6,15 @@ import simpy
 
 from agents import AgentError
 from agents.mobility import ABSENT, PARKED, Itinerary
-from agents.vehicle import Surroundings, Task, Vehicle
+from agents.vehicle import Shared, Task, Vehicle
 
 
 def play(legs, deadline):
     env = simpy.Environment()
-    around = Surroundings(env, 1000, [10.0], [1.0], [1.0])
+    shared = Shared(1000, [10.0], [1.0], [1.0])
     plan = Itinerary("test", iter([(0, until, state, [(0, 0)]) for until, state in legs]))
     task = Task(100, 5, deadline)
-    env.run(Vehicle(0, plan, around).take(task))
+    env.run(Vehicle(env, 0, plan, shared).take(task))
     return task
 
 
@@ -50,8 +50,8 @@ def test_legs_that_run_backwards_are_refused():
 
 def test_the_share_of_time_connected_is_up_over_up_plus_down():
     env = simpy.Environment()
-    around = Surroundings(env, 1e5, [1.0], [30.0], [10.0])
+    shared = Shared(1e5, [1.0], [30.0], [10.0])
     plan = Itinerary("test", iter([(0, 1e5, PARKED, [(0, 0)])]))
-    vehicle = Vehicle(0, plan, around, np.random.default_rng(0).random)
+    vehicle = Vehicle(env, 0, plan, shared, np.random.default_rng(0).random)
     env.run(1e5)
     assert vehicle.uptime(1e5) / 1e5 == pytest.approx(0.75, abs=0.02)
