@@ -61,6 +61,11 @@ def test_coverage_prefers_a_small_new_log_to_a_large_one_bought_before():
     assert pick(selector, reports(counts=LOGS), 1) == [8]
 
 
+def test_coverage_does_not_buy_two_alike_logs_in_one_round():
+    """After vehicle 3, vehicle 5 adds 0.63 and vehicle 8 adds 5^¼ = 1.50. Alone, 5 has 3.41."""
+    assert pick(s.Coverage(explore=0), reports(counts=LOGS), 4) == [3, 8, 13, 5]
+
+
 def test_coverage_keeps_places_for_vehicles_never_tried():
     """Vehicle 3 has the best log, and 5 the next. One has delivered, and the other failed."""
     picked = set()
