@@ -1,4 +1,4 @@
-"""Reading accidents: speed against `pandas.read_csv`, and memory at the size of DfT's full file."""
+"""Measure how fast accidents are read beside `pandas.read_csv`, and the memory that it takes."""
 
 import multiprocessing
 import os
@@ -8,7 +8,6 @@ import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from unittest import mock
 
 import geopandas as gpd
 import numpy as np
@@ -27,7 +26,7 @@ from maps.io.crs import DEGREES, NATIONAL_GRID, transform
 PAPER_ROWS, FULL_ROWS = 1_500_000, 10_000_000
 
 _BATCH = 500_000
-# The columns of DfT's 2015 layout that we do not use, each with its number of values.
+# These columns of DfT's 2015 layout are not used. Each has this many distinct values.
 _UNUSED = {
     "Police_Force": 51,
     "Number_of_Vehicles": 4,
@@ -50,7 +49,7 @@ _UNUSED = {
 
 
 def write_table(file: Path, count: int, districts: gpd.GeoDataFrame) -> None:
-    """Made-up rows in DfT's 32 columns, with as many distinct cells as real ones have."""
+    """Write `count` made-up rows in DfT's 32 columns, with as many distinct cells as real ones."""
     rng = np.random.default_rng(0)
     records = load_accidents(AccidentSource(count=_BATCH), districts).records
     spots = districts.sample_points(500, rng=rng)
@@ -91,9 +90,14 @@ def write_table(file: Path, count: int, districts: gpd.GeoDataFrame) -> None:
 
 
 def _read_uncached(file: Path) -> int:
-    """All that a first run does: the map, hashing, parsing, placing, and filling the cache."""
-    with tempfile.TemporaryDirectory() as empty, mock.patch.dict(os.environ, SIM_CACHE=empty):
-        return load_accidents(AccidentSource(path=str(file)), load_districts()).read
+    """Load, hash, parse, place and cache a file as a first run does. Return its number of rows."""
+    usual = os.environ.get("SIM_CACHE", "")  # An empty value means the default folder.
+    try:
+        with tempfile.TemporaryDirectory() as empty:
+            os.environ["SIM_CACHE"] = empty
+            return load_accidents(AccidentSource(path=str(file)), load_districts()).read
+    finally:
+        os.environ["SIM_CACHE"] = usual
 
 
 def _read_on_one_thread(file: Path) -> None:
@@ -102,7 +106,7 @@ def _read_on_one_thread(file: Path) -> None:
 
 
 def _seconds_and_peak(file: Path) -> tuple[float, float]:
-    """Seconds for a million rows, and this process's peak memory in GB."""
+    """Read a file, and return the seconds for a million rows and the peak memory in GB."""
     start = time.perf_counter()
     rows = _read_uncached(file)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
@@ -111,6 +115,7 @@ def _seconds_and_peak(file: Path) -> tuple[float, float]:
 
 
 def _in_new_process(file: Path) -> tuple[float, float]:
+    """Call `_seconds_and_peak` in a new process, so that earlier work does not raise the peak."""
     with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
         return pool.submit(_seconds_and_peak, file).result()
 

@@ -1,4 +1,8 @@
-"""Everything tied to a place: districts, traffic, accident records, roads and traces."""
+"""Read everything that is tied to a place: districts, traffic, accidents, roads and traces.
+
+Start at `load_inputs`. Each input has a folder, whose `load.py` holds its settings and its loader.
+All of them build on `maps.districts`, which builds on `maps.io`.
+"""
 
 from maps.accidents.load import Accidents, AccidentSource, features_of
 from maps.districts.load import DistrictSource, load_districts

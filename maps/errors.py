@@ -1,4 +1,4 @@
-"""The one exception of this package."""
+"""The exception that this package raises for an input that cannot be used."""
 
 
 class InputError(ValueError):

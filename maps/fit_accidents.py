@@ -1,4 +1,4 @@
-"""Refits the model behind the synthetic accidents: `python -m maps.fit_accidents FILE`."""
+"""Refit the model behind the synthetic accidents: `python -m maps.fit_accidents FILE`."""
 
 import argparse
 import json
@@ -8,7 +8,6 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy import optimize, sparse, special
 
 from maps.accidents.categories import FEATURES
@@ -16,14 +15,23 @@ from maps.accidents.load import AccidentSource, load_accidents
 from maps.accidents.synthetic import CHAIN, MODEL_FILE
 from maps.districts.load import load_districts
 from maps.errors import InputError
+from maps.io.cells import Floats
 
-# Unshrunk, the noise in small districts would become signal. Shrunk as far as suits prediction,
-# the effects would make the synthetic records harder than real ones. This lies between.
+# This is the weight of the L2 penalty. With none, the noise in small districts would become signal.
+# With the weight that predicts best, synthetic records would be harder to learn than real ones.
 _PENALTY = 2.0
 
 
 def fit(records: pd.DataFrame, districts: gpd.GeoDataFrame) -> dict[str, Any]:
-    """Counts by district, shares of each feature given another, and log-odds of severity."""
+    """Fit the counts by district, the joint shares of pairs of features, and a model of severity.
+
+    Args:
+        records: Real accidents, as `Accidents.records` holds them.
+        districts: The map that they are placed on.
+
+    Returns:
+        The model, as the JSON values that `maps.accidents.synthetic` reads.
+    """
     sizes = {"district": len(districts), **{name: len(FEATURES[name]) for name in FEATURES}}
 
     def shares(feature: str, given: str) -> Any:
@@ -32,7 +40,7 @@ def fit(records: pd.DataFrame, districts: gpd.GeoDataFrame) -> dict[str, Any]:
         return (counts / len(records)).round(6).tolist()
 
     counts = np.bincount(records["district"], minlength=len(districts))
-    intercept, effects = _severity(records, sizes)
+    intercept, effects = _fit_severity(records, sizes)
     return {
         "districts": dict(zip(districts["code"], counts.tolist(), strict=True)),
         **{f"{one}_by_{other}": shares(one, other) for one, other in [("hour", "weekday"), *CHAIN]},
@@ -41,8 +49,12 @@ def fit(records: pd.DataFrame, districts: gpd.GeoDataFrame) -> dict[str, Any]:
     }
 
 
-def _severity(records: pd.DataFrame, sizes: dict[str, int]) -> tuple[Any, dict[str, Any]]:
-    """Multinomial logistic regression: the log-odds of fatal and of serious against slight."""
+def _fit_severity(records: pd.DataFrame, sizes: dict[str, int]) -> tuple[Any, dict[str, Any]]:
+    """Fit the log-odds of fatal and of serious against slight, by multinomial regression.
+
+    Returns:
+        The two intercepts, and for each feature its effects with shape (categories, 2).
+    """
     one_hot = [
         sparse.eye_array(size, format="csr")[records[name].to_numpy()]
         for name, size in sizes.items()
@@ -51,11 +63,13 @@ def _severity(records: pd.DataFrame, sizes: dict[str, int]) -> tuple[Any, dict[s
     truth = np.eye(3)[records["severity"]]
     penalty = np.r_[0, np.full(sum(sizes.values()), _PENALTY)][:, None]
 
-    def loss(flat: NDArray[np.float64]) -> tuple[float, NDArray[np.float64]]:
+    def loss(flat: Floats) -> tuple[float, Floats]:
         weights = flat.reshape(-1, 2)
-        logs = special.log_softmax(np.pad(np.asarray(design @ weights), ((0, 0), (0, 1))), axis=1)
-        slope = design.T @ (np.exp(logs) - truth)[:, :2] + penalty * weights
-        return (penalty * weights**2).sum() / 2 - (truth * logs).sum(), slope.ravel()
+        log_shares = special.log_softmax(
+            np.pad(np.asarray(design @ weights), ((0, 0), (0, 1))), axis=1
+        )
+        gradient = design.T @ (np.exp(log_shares) - truth)[:, :2] + penalty * weights
+        return (penalty * weights**2).sum() / 2 - (truth * log_shares).sum(), gradient.ravel()
 
     found = optimize.minimize(loss, np.zeros(2 * len(penalty)), jac=True, method="L-BFGS-B")
     if not found.success:
@@ -66,7 +80,7 @@ def _severity(records: pd.DataFrame, sizes: dict[str, int]) -> tuple[Any, dict[s
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Fit the model to a file and write it."""
+    """Fit the model to the file that the command line names, and write it."""
     parser = argparse.ArgumentParser(prog="python -m maps.fit_accidents", description=__doc__)
     parser.add_argument("file", help="a year of STATS19 accidents in Great Britain")
     parser.add_argument("--out", type=Path, default=MODEL_FILE, help="default: the embedded model")

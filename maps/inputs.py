@@ -1,4 +1,4 @@
-"""Everything that a run reads, narrowed to one region and numbered alike."""
+"""Load everything that a run reads, narrowed to one region whose districts are numbered alike."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -9,36 +9,45 @@ import pandas as pd
 
 from maps.accidents.load import Accidents, AccidentSource, load_accidents
 from maps.districts.load import DistrictSource, load_districts
-from maps.districts.region import Mask, named_region, region_of_records
+from maps.districts.region import named_region, region_of_records
 from maps.errors import InputError
+from maps.io.cells import Mask
 from maps.roads.load import RoadSource, districts_with_roads, load_roads
 from maps.traces.load import Trace, TraceSource, load_trace
-from maps.traffic.load import Reading, Traffic, TrafficSource, classify, load_traffic
+from maps.traffic.load import Traffic, TrafficReport, TrafficSource, classify, load_traffic
 
 _OUTSIDE = "outside the region"
-_WHOLE_NETWORK = 0.9  # roads in this share of the districts are the whole map's
+_WHOLE_NETWORK = 0.9  # Roads that touch this share of the districts count as covering the map.
 
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """The region's data. A district's number is its row in `districts`, everywhere.
+    """The data of one region. Everywhere, a district's number is its row in `districts`.
 
-    Beside the map's columns, `districts` has its own aadf, the area that was clustered,
-    area_aadf (V_d), significant, and distance in vehicle-km a day. `areas` has name, aadf and
-    significant, the busiest first. `hashes` gives the SHA-256 of each file read.
+    Attributes:
+        districts: The region's map, with the columns of `load_districts` and five more: aadf (its
+            own summed annual average daily flow), distance (vehicle-km a day), area (the name of
+            the area that it is clustered with), area_aadf (that area's V_d) and significant.
+        areas: The areas, the busiest first, with the columns name, aadf (V_d) and significant.
+        accidents: The accident records in the region.
+        traffic: An account of the traffic rows that were read.
+        roads: The road lines in the map's metres, if a file of them was given.
+        trace: The recorded movement in the region, if a trace was given.
+        hashes: The SHA-256 of each file read, by its name.
+        notes: Sentences on anything that was guessed, mended, skipped or doubtful.
     """
 
     districts: gpd.GeoDataFrame
     areas: pd.DataFrame
     accidents: Accidents
-    traffic: Reading
+    traffic: TrafficReport
     roads: gpd.GeoDataFrame | None
     trace: Trace | None
     hashes: dict[str, str]
     notes: list[str]
 
     def describe(self) -> dict[str, Any]:
-        """What was read and what became of it, as plain JSON values."""
+        """Summarise what was read and what became of it, as plain JSON values."""
         roads = None
         if self.roads is not None:
             roads = {"lines": len(self.roads), "km": round(self.roads.length.sum() / 1000, 1)}
@@ -72,7 +81,20 @@ def load_inputs(
     roads: RoadSource = RoadSource(),
     trace: TraceSource = TraceSource(),
 ) -> Inputs:
-    """Read all inputs for `districts.region` or, without one, for where they all have data."""
+    """Read all inputs, and narrow them to one region.
+
+    The region is `districts.region` or, without that, the districts where all inputs have data.
+
+    Args:
+        districts: Where the map comes from, and the region to keep.
+        accidents: Where the accident records come from. By default they are synthetic.
+        traffic: Where the traffic counts come from. By default they are the totals of 2015.
+        roads: A file of roads to drive along, if any.
+        trace: Recorded movement to replay, if any.
+
+    Raises:
+        InputError: An input cannot be used, or has no data in the region.
+    """
     whole = load_districts(districts)
     inside = named_region(whole, districts.region) if districts.region else None
     counted = load_traffic(traffic, whole)
@@ -80,23 +102,24 @@ def load_inputs(
     replay = None if trace.path is None else load_trace(trace, whole)
     records = None if accidents.path is None else load_accidents(accidents, whole)
 
-    notes = [*whole.attrs["notes"], *counted.reading.notes]
-    numbered = np.ones(len(whole), dtype=bool)  # the districts that the records count through
+    notes = [*whole.attrs["notes"], *counted.report.notes]
+    # The records' district numbers count through these rows of the whole map.
+    numbered = np.ones(len(whole), dtype=bool)
     if inside is None:
-        reaches = _reaches(whole, counted, lines, replay)
+        coverage = _coverage_by_input(whole, counted, lines, replay)
         if records is not None:
-            reach, local = region_of_records(whole, records.records["district"], counted.flows)
+            covered, local = region_of_records(whole, records.records["district"], counted.flows)
             if local:
-                records, reach = _gather_strays(records, accidents, whole, reach)
-                numbered = reach
-            reaches["accidents.path"] = reach
-        inside = _common(whole, reaches, notes)
+                records, covered = _narrow_local_records(records, accidents, whole, covered)
+                numbered = covered
+            coverage["accidents.path"] = covered
+        inside = _common_region(whole, coverage, notes)
 
     rows = np.flatnonzero(inside)
     region, areas = classify(whole, counted.flows, rows, traffic.areas)
     if not region["distance"].sum() > 0:
         raise InputError(
-            f"The traffic data has nothing in {_listed(region)}. "
+            f"The traffic data has nothing in {_first_names(region)}. "
             "Give traffic.path counts for there, or choose another districts.region."
         )
     if records is None:
@@ -105,7 +128,7 @@ def load_inputs(
         records = records.within(np.flatnonzero(inside[numbered]), _OUTSIDE)
         if records.records.empty:
             raise InputError(
-                f"accidents.path: no accident lies in {_listed(region)}. "
+                f"accidents.path: no accident lies in {_first_names(region)}. "
                 "Give accidents for there, or choose another districts.region."
             )
     if replay and not inside.all():
@@ -119,13 +142,19 @@ def load_inputs(
     if replay:
         sources.append(replay.hashes)
         notes += replay.notes
-    return Inputs(region, areas, records, counted.reading, lines, replay, _merged(sources), notes)
+    return Inputs(
+        region, areas, records, counted.report, lines, replay, _merge_hashes(sources), notes
+    )
 
 
-def _gather_strays(
+def _narrow_local_records(
     records: Accidents, source: AccidentSource, whole: gpd.GeoDataFrame, core: Mask
 ) -> tuple[Accidents, Mask]:
-    """A local file's records, numbered within the region that they need, and that region."""
+    """Decide the region of a local file, whose records lie in `core` apart from a few strays.
+
+    Returns:
+        The records, with their districts numbered within that region, and a mask of the region.
+    """
     held = whole.index.isin(records.records["district"])
     if (held == core).all():
         return records.within(np.flatnonzero(core), _OUTSIDE), core
@@ -133,31 +162,34 @@ def _gather_strays(
     gathered = load_accidents(source, whole[core].reset_index(drop=True))
     if len(gathered.records) >= len(records.records):
         return gathered, core
-    # The others really happened outside. Those next door are worth a wider region.
+    # Some strays really happened outside the core, so add the neighbours that hold any.
     beside = whole.sindex.query(whole.geometry[core], predicate="intersects")[1]
     region = held & whole.index.isin(beside)
     return records.within(np.flatnonzero(region), _OUTSIDE), region
 
 
-def _reaches(
+def _coverage_by_input(
     whole: gpd.GeoDataFrame, traffic: Traffic, roads: gpd.GeoDataFrame | None, trace: Trace | None
 ) -> dict[str, Mask]:
-    """The districts that each of these inputs has data for."""
-    reaches = {"the traffic data": whole.index.isin(traffic.flows["district"])}
+    """Mark the districts that each input has data for, under the name that messages give it."""
+    coverage = {"the traffic data": whole.index.isin(traffic.flows["district"])}
     if trace:
-        reaches["trace.path"] = whole.index.isin(trace.legs["district"])
+        coverage["trace.path"] = whole.index.isin(trace.legs["district"])
     if roads is not None:
         touched = whole.index.isin(districts_with_roads(whole, roads))
         if touched.mean() < _WHOLE_NETWORK:
-            reaches["roads.path"] = touched
-    return reaches
+            coverage["roads.path"] = touched
+    return coverage
 
 
-def _common(whole: gpd.GeoDataFrame, reaches: dict[str, Mask], notes: list[str]) -> Mask:
-    inside: Mask = np.logical_and.reduce(list(reaches.values()))
-    partial = {name: reach for name, reach in reaches.items() if not reach.all()}
+def _common_region(whole: gpd.GeoDataFrame, coverage: dict[str, Mask], notes: list[str]) -> Mask:
+    """Mark the districts that all inputs cover, and raise `InputError` if there are none."""
+    inside: Mask = np.logical_and.reduce(list(coverage.values()))
+    partial = {name: covered for name, covered in coverage.items() if not covered.all()}
     if not inside.any():
-        where = "; ".join(f"{name} covers {_listed(whole[on])}" for name, on in partial.items())
+        where = "; ".join(
+            f"{name} covers {_first_names(whole[on])}" for name, on in partial.items()
+        )
         raise InputError(f"The inputs share no district: {where}. Give data for one region.")
     if partial:
         notes.append(
@@ -167,13 +199,14 @@ def _common(whole: gpd.GeoDataFrame, reaches: dict[str, Mask], notes: list[str])
     return inside
 
 
-def _listed(districts: gpd.GeoDataFrame) -> str:
+def _first_names(districts: gpd.GeoDataFrame) -> str:
+    """Name up to three districts for a message, and count the rest."""
     more = f" and {len(districts) - 3} more" if len(districts) > 3 else ""
     return ", ".join(districts["name"][:3]) + more
 
 
-def _merged(sources: list[dict[str, str]]) -> dict[str, str]:
-    """All hashes by file name. Two inputs may share a name, and neither may be lost."""
+def _merge_hashes(sources: list[dict[str, str]]) -> dict[str, str]:
+    """Merge the inputs' file hashes, and number a name that two different files share."""
     hashes: dict[str, str] = {}
     for source in sources:
         for name, value in source.items():

@@ -9,7 +9,13 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Category:
-    """Its STATS19 codes, and a pattern for its wordings in lower case with single spaces."""
+    """One value of a scale, such as the weather "fog".
+
+    Attributes:
+        name: What the simulator calls it.
+        codes: The STATS19 codes that mean it.
+        wording: A regular expression that matches its labels, in lower case with single spaces.
+    """
 
     name: str
     codes: tuple[int, ...]
@@ -79,8 +85,8 @@ CONDITIONS = {"light": LIGHT, "weather": WEATHER, "surface": SURFACE}
 FEATURES = {"weekday": WEEKDAYS, "hour": tuple(map(str, range(24))), **CONDITIONS}
 
 
-def position_of(label: str, scale: str) -> int:
-    """Where a code or a wording stands in one of the SCALES, or -1 if it is none of them."""
+def category_index(label: str, scale: str) -> int:
+    """Return the position of a code or a wording in `SCALES[scale]`, or -1 if it is not there."""
     if re.fullmatch(r"-?[0-9]{1,9}", label):
         matches = [int(label) in category.codes for category in SCALES[scale]]
     else:

@@ -1,7 +1,7 @@
-"""Accident records: real ones from STATS19 tables, or synthetic ones."""
+"""Load accident records: real ones from STATS19 tables, or synthetic ones."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -14,29 +14,32 @@ from numpy.typing import NDArray
 
 from maps.accidents import stats19
 from maps.accidents.categories import CONDITIONS, FEATURES, SEVERITY
+from maps.accidents.dft import fetch_collisions
 from maps.accidents.synthetic import MODEL_FILE, synthesize
 from maps.districts.load import load_districts
 from maps.errors import InputError
 from maps.io import cells, limits
-from maps.io.cache import Entry, cached, hash_of_map, hashes_of
+from maps.io.cache import Entry, cached, hash_files, hash_map
 from maps.io.crs import extent_of
-from maps.io.download import fetch_collisions
-from maps.io.formats import NoTableError, tables_in
-from maps.io.paths import expand
+from maps.io.formats import matching_tables, read_tables
+from maps.io.paths import table_files
 from maps.io.repeats import repeated
-from maps.io.table import Table
+from maps.io.table import Table, filter_rows
 
-_COLUMNS = {"district": "int16", "weekday": "int8", "second": "int32", "hour": "int8"}
-_COLUMNS |= dict.fromkeys([*CONDITIONS, "severity"], "int8")
+_DTYPES = {"district": "int16", "weekday": "int8", "second": "int32", "hour": "int8"}
+_DTYPES |= dict.fromkeys([*CONDITIONS, "severity"], "int8")
 _CURE = "Give a STATS19 table of accidents, such as DfT's collisions file."
 
 
 @dataclass(frozen=True, kw_only=True)
 class AccidentSource:
-    """Where the accidents come from: files, "dft" to download `years`, or else a model.
+    """The `accidents` settings, which say where the records come from.
 
-    `years` keeps those years of real records. `count` is the number of synthetic ones, which
-    are the same in every run.
+    Attributes:
+        path: A file, folder or pattern of STATS19 tables, a list of those, or "dft" to download
+            `years`. Without a path, the records are synthetic.
+        years: The years of real records to keep. By default all are kept.
+        count: The number of synthetic records, which are the same in every run.
     """
 
     path: str | list[str] | None = None
@@ -46,10 +49,17 @@ class AccidentSource:
 
 @dataclass(frozen=True)
 class Accidents:
-    """The records, and an account of every row that was read.
+    """The accident records, and an account of every row that was read.
 
-    `records` holds small integers: district (a row of the map), weekday (0 is Monday), second
-    (of the day), hour, and light, weather, surface and severity as positions in `categories`.
+    Attributes:
+        records: A row of small integers for each accident. The columns are district (a row of the
+            map), weekday (0 is Monday), second (since midnight), hour, and light, weather, surface
+            and severity as positions in the lists of `maps.accidents.categories`.
+        synthetic: Whether the records were drawn from the model and not read from files.
+        read: The number of rows read, including those dropped.
+        dropped: The number of rows dropped for each reason.
+        notes: Sentences on anything that was guessed, skipped or doubtful.
+        hashes: The SHA-256 of each file read, by its name.
     """
 
     records: pd.DataFrame
@@ -60,15 +70,25 @@ class Accidents:
     hashes: dict[str, str]
 
     def within(self, rows: NDArray[np.integer], reason: str) -> "Accidents":
-        """Those in the given districts, which are numbered from 0 in that order."""
+        """Return the accidents in some districts, and count the others as dropped.
+
+        Args:
+            rows: The districts to keep, as rows of the map. They are renumbered from 0 in this
+                order.
+            reason: The key of `dropped` under which the other accidents are counted.
+        """
         district = pd.Index(rows).get_indexer(pd.Index(self.records["district"]))
-        records = self.records.assign(district=district.astype(_COLUMNS["district"]))
+        records = self.records.assign(district=district.astype(_DTYPES["district"]))
         records = records[district >= 0].reset_index(drop=True)
         dropped = Counter(self.dropped) + Counter({reason: len(self.records) - len(records)})
         return replace(self, records=records, dropped=dict(dropped))
 
     def describe(self, districts: gpd.GeoDataFrame) -> dict[str, Any]:
-        """What was read, dropped and kept, ready for JSON."""
+        """Summarise what was read, dropped and kept, as plain JSON values.
+
+        Args:
+            districts: The map that the records are placed on, whose codes label the counts.
+        """
 
         def counts(column: str, names: Sequence[str]) -> dict[str, int]:
             found = np.bincount(self.records[column], minlength=len(names))
@@ -88,7 +108,11 @@ class Accidents:
 
 
 def load_accidents(source: AccidentSource, districts: gpd.GeoDataFrame) -> Accidents:
-    """The accidents of a source, placed on a map."""
+    """Read or synthesise the accidents of a source, and place them on a map.
+
+    Raises:
+        InputError: The files cannot be read or downloaded, or have no usable row.
+    """
     years = sorted(set(source.years or []))
     if source.path is None:
         if years:
@@ -97,38 +121,52 @@ def load_accidents(source: AccidentSource, districts: gpd.GeoDataFrame) -> Accid
                 "Set accidents.path too: a file, or dft to download those years."
             )
         records, notes = synthesize(source.count, districts)
-        hashes = hashes_of([MODEL_FILE])
+        hashes = hash_files([MODEL_FILE])
         return Accidents(_compact(records), True, source.count, {}, notes, hashes)
 
     paths = [source.path] if isinstance(source.path, str | Path) else source.path
     if paths == ["dft"]:
         files = needed = fetch_collisions(years)
     else:
-        files = expand(paths, setting="accidents.path")
+        files = table_files(paths, setting="accidents.path")
         needed = [file for file in files if file in {Path(path).expanduser() for path in paths}]
-    hashes = hashes_of(files)
-    key = [hashes, [file in needed for file in files], years, hash_of_map(districts)]
-    arrays, facts = cached("accidents", key, lambda: _read(files, needed, years, districts))
-    return Accidents(pd.DataFrame(arrays), synthetic=False, hashes=hashes, **facts)
+    hashes = hash_files(files)
+    key = [hashes, [file in needed for file in files], years, hash_map(districts)]
+    arrays, metadata = cached(
+        "accidents", key, lambda: _read_files(files, needed, years, districts)
+    )
+    return Accidents(pd.DataFrame(arrays), synthetic=False, hashes=hashes, **metadata)
 
 
 def features_of(
     table: pd.DataFrame | str | Path, districts: gpd.GeoDataFrame | None = None
 ) -> pd.DataFrame:
-    """The six features of each row of a STATS19 table, by name, for a model to predict from.
+    """Extract the six features from STATS19 records, for a trained model to predict from.
 
-    No row is dropped and no severity is needed. What a row does not tell is "unknown".
+    No row is dropped, and no severity is needed.
+
+    Args:
+        table: A frame in any STATS19 layout, or the path of such a table.
+        districts: The map that the model was trained on. By default it is the embedded one.
+
+    Returns:
+        A row for each record, with district (a code), weekday, hour, light, weather and surface as
+        text. A feature that the record does not give is "unknown". A frame keeps its index.
+
+    Raises:
+        InputError: The table cannot be read, or has no column of place, time or conditions.
     """
     districts = load_districts() if districts is None else districts
     if isinstance(table, pd.DataFrame):
         # The extra column keeps rows that are wholly empty.
         columns = [*(column for _, column in table.items()), pd.Series(range(len(table)))]
         header = [*map(str, table.columns), "position in the table"]
-        tables = [Table("The table", header, lambda: iter([[*map(cells.arrow, columns)]]))]
+        tables = [Table("The table", header, lambda: iter([[*map(cells.to_arrow, columns)]]))]
     else:
-        files = expand(str(table), setting="table")
-        tables = [found for file in files for found in tables_in(file, known=stats19.KNOWN)]
-    usable = [found for found in tables if stats19.fields_of(found).keys() - {"severity", "year"}]
+        files = table_files(str(table), setting="table")
+        tables = [found for file in files for found in read_tables(file, known=stats19.KNOWN)]
+    features = {k: keys for k, keys in stats19.HEADERS.items() if k not in ("severity", "year")}
+    usable = [found for found in tables if found.find_columns(features)]
     if not usable:
         raise InputError(f"{tables[0].name} has no column of place, time or conditions. {_CURE}")
     rows = pd.concat([stats19.read_rows(found, districts)[0] for found in usable])
@@ -141,104 +179,93 @@ def features_of(
 
 
 def _compact(records: pd.DataFrame) -> pd.DataFrame:
-    return records.assign(hour=records["second"] // 3600)[list(_COLUMNS)].astype(_COLUMNS)
+    """Add the hour, and keep only a record's columns, in their small integer types."""
+    return records.assign(hour=records["second"] // 3600)[list(_DTYPES)].astype(_DTYPES)
 
 
-def _read(
+def _read_files(
     files: list[Path], needed: list[Path], years: list[int], districts: gpd.GeoDataFrame
 ) -> Entry:
-    """Read every table of accidents. Only the `needed` files must hold one."""
+    """Read every table of accidents as an entry for the cache.
+
+    A file in `needed` must hold such a table. Any other is skipped with a note if it has none.
+    """
     parts: list[pd.DataFrame] = []
     notes: list[str] = []
     skipped: list[str] = []
     for file in files:
         faults: list[str] = []
         before = len(parts)
-        for rows, remarks in _accident_tables(file, districts, faults):
+        for table in matching_tables(file, stats19.KNOWN, stats19.fault_of, faults):
+            rows, remarks = stats19.read_rows(table, districts)
+            if fault := _fault_in_rows(table, rows):
+                faults.append(f"{table.name} {fault}.")
+                continue
             parts.append(rows)
             notes += remarks
             limits.check("accidents.path", sum(map(len, parts)), limits.ROWS, "rows")
         if file in needed and len(parts) == before:
-            raise _refusal(faults)
+            raise _no_table_error(faults)
         skipped += faults
     if not parts:
-        raise _refusal(skipped)
+        raise _no_table_error(skipped)
     notes += [f"Skipped: {fault}" for fault in skipped]
     rows = pd.concat(parts, ignore_index=True)
-    parts.clear()
+    parts.clear()  # This frees the memory before the next copy is made.
 
-    kept, dropped = _sift(rows, years)
+    kept, dropped = filter_rows(len(rows), _reasons_to_drop(rows, years))
     if not kept.any():
-        raise _nothing_kept(files, rows, dropped, districts)
+        raise _no_rows_error(files, rows, dropped, districts)
     if absent := sorted(set(years) - set(rows["year"].unique().tolist())):
         notes.append(f"accidents.years: no row is from {', '.join(map(str, absent))}.")
-    twins = np.count_nonzero(repeated(rows["event"].to_numpy()[kept]))
-    if twins > kept.sum() / 1000:  # A real year has a handful.
+    alike = np.count_nonzero(repeated(rows["event_hash"].to_numpy()[kept]))
+    if alike > kept.sum() / 1000:  # A real year has a handful.
         notes.append(
-            f"{twins:,} rows match another in time, place, conditions and severity. They differ "
+            f"{alike:,} rows match another in time, place, conditions and severity. They differ "
             "in other columns, so they are kept. Check that no accident is given twice."
         )
-    records = _compact(rows.drop(columns=["event", "whole"])[kept])
-    facts = {"read": len(rows), "dropped": dropped, "notes": notes}
-    return {name: records[name].to_numpy() for name in _COLUMNS}, facts
-
-
-def _accident_tables(
-    file: Path, districts: gpd.GeoDataFrame, faults: list[str]
-) -> Iterator[tuple[pd.DataFrame, list[str]]]:
-    """The rows and notes of each table of accidents. What is wrong with others joins `faults`."""
-    try:
-        for table in tables_in(file, known=stats19.KNOWN):
-            if not (fault := stats19.fault_of(table)):
-                rows, notes = stats19.read_rows(table, districts)
-                if not (fault := _fault_in_rows(table, rows)):
-                    yield rows, notes
-                    continue
-            faults.append(f"{table.name} {fault}.")
-    except NoTableError:
-        faults.append(f"{file.name} is empty or is not a table (CSV, xlsx or Parquet).")
+    records = _compact(rows.drop(columns=["event_hash", "row_hash"])[kept])
+    metadata = {"read": len(rows), "dropped": dropped, "notes": notes}
+    return {name: records[name].to_numpy() for name in _DTYPES}, metadata
 
 
 def _fault_in_rows(table: Table, rows: pd.DataFrame) -> str | None:
+    """Say why a table is unusable although its header fits, or return None."""
     if rows.empty:
         return "has a header but no rows"
-    if "time" not in stats19.fields_of(table) and (rows["second"] < 0).all():
+    if "time" not in table.find_columns(stats19.HEADERS) and (rows["second"] < 0).all():
         return "has no time column (Time), and its dates hold no time of day"
-    if unit := stats19.unit_of(table):
+    if unit := stats19.row_unit(table):
         # Accidents joined to their casualties would be counted once for each.
-        distinct = rows["event"].to_numpy()[~repeated(rows["whole"].to_numpy())]
+        distinct = rows["event_hash"].to_numpy()[~repeated(rows["row_hash"].to_numpy())]
         if repeated(distinct).mean() > 0.02:
             return f"has one row per {unit}, not one per accident"
     return None
 
 
-def _sift(rows: pd.DataFrame, years: list[int]) -> tuple[NDArray[np.bool_], dict[str, int]]:
-    """Which rows to keep. Each of the others is counted under the first reason that fits."""
-    reasons: dict[str, Any] = {"repeated row": repeated(rows["whole"].to_numpy())}
+def _reasons_to_drop(rows: pd.DataFrame, years: list[int]) -> dict[str, Any]:
+    """Mark the rows that each reason applies to, with the reasons in order of precedence."""
+    reasons: dict[str, Any] = {"repeated row": repeated(rows["row_hash"].to_numpy())}
     if years:
         reasons |= {"no year": rows["year"] < 0, "other year": ~rows["year"].isin(years)}
-    reasons |= {
+    return reasons | {
         "no severity": rows["severity"] < 0,
         "no date": rows["weekday"] < 0,
         "no time": rows["second"] < 0,
         "no place on the map": rows["district"] < 0,
     }
-    kept, dropped = np.ones(len(rows), bool), {}
-    for reason, fits in reasons.items():
-        if count := int(np.count_nonzero(kept & fits)):
-            dropped[reason] = count
-            kept &= ~np.asarray(fits)
-    return kept, dropped
 
 
-def _refusal(faults: list[str]) -> InputError:
+def _no_table_error(faults: list[str]) -> InputError:
+    """Build the error for files in which no table of accidents was found."""
     more = f" {len(faults) - 3} more tables do not fit either." if len(faults) > 3 else ""
     return InputError(f"accidents.path: {' '.join(faults[:3])}{more} {_CURE}")
 
 
-def _nothing_kept(
+def _no_rows_error(
     files: list[Path], rows: pd.DataFrame, dropped: dict[str, int], districts: gpd.GeoDataFrame
 ) -> InputError:
+    """Build the error for tables of which every row was dropped."""
     reasons = ", ".join(f"{reason}: {count:,}" for reason, count in dropped.items())
     cure = "Check that those columns hold STATS19's codes or wordings."
     if "no place on the map" in dropped:

@@ -1,4 +1,4 @@
-"""Decides the district of each accident from its coordinates and the district that it names."""
+"""Decide each accident's district from its coordinates and from the district that it names."""
 
 from collections.abc import Mapping
 
@@ -12,34 +12,43 @@ from maps.districts.load import load_districts
 from maps.districts.locate import locate
 from maps.districts.names import match_districts
 from maps.io import cells
-from maps.io.cells import Floats
+from maps.io.cells import Floats, Mask
 from maps.io.crs import DEGREES, NATIONAL_GRID, project
+
+Rows = NDArray[np.int32]
 
 # The police often name the district next door. A point further off is taken for a typing error.
 FAR_METRES = 10_000
 # If more of the points lie that far away, it is the names that are wrong.
 STRAY_SHARE = 0.1
-# With no more of its points off the map, a table is about this map, and they are slips.
-LOCAL_STRAYS = 0.01
+# If at most this share of a table's points is off the map, they are taken for small errors.
+OFF_MAP_SHARE = 0.01
 # A map that covers this much of a British district only draws its coast differently.
-OUR_LAND = 0.8
+COVERED_SHARE = 0.8
 
 _SYSTEMS = (("easting", "northing", NATIONAL_GRID), ("longitude", "latitude", DEGREES))
 
 
-def place(
+def place_accidents(
     districts: gpd.GeoDataFrame,
-    coordinates: Mapping[str, NDArray[np.float64]],
+    coordinates: Mapping[str, Floats],
     labels: Mapping[str, pd.Series],
     count: int,
-) -> tuple[NDArray[np.int32], list[str]]:
-    """The row of each accident's district or -1, and notes on how they were found.
+) -> tuple[Rows, list[str]]:
+    """Find each accident's district by its grid reference, else its degrees, else its name.
 
-    `labels` has the columns that name a district, by their plain headers.
+    Args:
+        districts: The map.
+        coordinates: Whichever of easting, northing, longitude and latitude the table has.
+        labels: The columns that name a district, by their header keys.
+        count: The number of accidents, which is the length of every column.
+
+    Returns:
+        The row of each accident's district or -1, and notes on how they were found.
     """
     named = np.full(count, -1, np.int32)
     for header, column in labels.items():
-        named = np.where(named < 0, _named(districts, header, column), named)
+        named = np.where(named < 0, _named_districts(districts, header, column), named)
 
     rows = np.full(count, -1, np.int32)
     stray = np.zeros(count, bool)
@@ -49,7 +58,7 @@ def place(
         if east in coordinates and north in coordinates:
             left = np.flatnonzero((rows < 0) & ~np.isnan(coordinates[east]))
             x, y = project(districts, coordinates[east][left], coordinates[north][left], crs)
-            rows[left] = found = _located(districts, x, y, named[left] >= 0)
+            rows[left] = found = _locate_points(districts, x, y, named[left] >= 0)
             other = (found >= 0) & (named[left] >= 0) & (found != named[left])
             points = shapely.points(x[other], y[other])
             stray[left[other]] = ~shapely.dwithin(shapes[named[left[other]]], points, FAR_METRES)
@@ -68,17 +77,20 @@ def place(
     return np.where(by_name, named, rows), notes
 
 
-def _named(districts: gpd.GeoDataFrame, header: str, labels: pd.Series) -> NDArray[np.int32]:
+def _named_districts(districts: gpd.GeoDataFrame, header: str, labels: pd.Series) -> Rows:
+    """Return the row of the district that each cell of a column names, or -1."""
     stats19 = header == "localauthoritydistrict"
-    return cells.per_value(
-        labels, lambda values: match_districts(districts, cells.labels(values), stats19=stats19)
+    return cells.map_distinct(
+        labels, lambda values: match_districts(districts, cells.to_labels(values), stats19=stats19)
     )
 
 
-def _located(
-    districts: gpd.GeoDataFrame, x: Floats, y: Floats, named: NDArray[np.bool_]
-) -> NDArray[np.int32]:
-    """A point snaps from the sea. From a neighbour's land, it must be `named` ours or be rare."""
+def _locate_points(districts: gpd.GeoDataFrame, x: Floats, y: Floats, named: Mask) -> Rows:
+    """Locate points, and snap those just off the map unless they lie on a neighbour's land.
+
+    A point in the sea always snaps. One in a British district that the map leaves out snaps only if
+    its row names a district of the map (`named`), or if very few points are off the map.
+    """
     rows = locate(districts, x, y, snap=0)
     off = np.flatnonzero(rows < 0)
     rows[off] = locate(districts, x[off], y[off])
@@ -90,6 +102,6 @@ def _located(
     for row in np.unique(land[land >= 0]):
         shape = britain.geometry[row]
         near = districts.geometry.to_numpy()[districts.sindex.query(shape)]
-        if shapely.area(shapely.intersection(near, shape)).sum() < OUR_LAND * shape.area:
+        if shapely.area(shapely.intersection(near, shape)).sum() < COVERED_SHARE * shape.area:
             strict[doubtful[land == row]] = -1
-    return strict if (strict < 0).mean() > LOCAL_STRAYS else rows
+    return strict if (strict < 0).mean() > OFF_MAP_SHARE else rows

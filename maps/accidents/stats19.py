@@ -1,4 +1,4 @@
-"""Reads one table of accidents, in any of the layouts that STATS19 records come in."""
+"""Read one table of accidents, in any of the layouts that STATS19 records come in."""
 
 import re
 from collections import defaultdict
@@ -12,8 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from maps.accidents.categories import CONDITIONS, SCALES, position_of
-from maps.accidents.placing import place
+from maps.accidents.categories import CONDITIONS, SCALES, category_index
+from maps.accidents.placing import place_accidents
 from maps.errors import InputError
 from maps.io import cells, repeats
 from maps.io.cells import Floats
@@ -21,7 +21,7 @@ from maps.io.crs import NATIONAL_GRID
 from maps.io.dates import DAY, read_dates, read_times, weekday_of
 from maps.io.table import Table
 
-# The plain headers of each field, the likeliest first.
+# Each field may stand under any of these header keys, the likeliest first.
 HEADERS = {
     "severity": "accidentseverity collisionseverity legacycollisionseverity severity",
     "date": "date accidentdate collisiondate dateofaccident",
@@ -43,33 +43,26 @@ KNOWN = frozenset(" ".join(HEADERS.values()).split())
 
 _SEVERITIES = HEADERS["severity"].split()[:3]
 _NUMBERS = ("easting", "northing", "longitude", "latitude")
-# Columns that show a table to have a row for each casualty or vehicle.
+# These columns show that a table has a row for each casualty or vehicle.
 _UNITS = {
     "casualty": {"casualtyseverity", "casualtyclass", "casualtyreference", "sexofcasualty"},
     "vehicle": {"vehiclereference", "vehiclemanoeuvre", "sexofdriver", "ageofdriver"},
 }
+# The fields of a record are packed into one integer, with this many bits for each.
 _BITS = {"district": 15, "second": 17, **dict.fromkeys(SCALES, 4)}
+_UNRECOGNISED = -2
 _LOCAL_TIME = "Europe/London"
 
 
-def fields_of(table: Table) -> dict[str, str]:
-    """The table's header for each field that it has."""
-    return {
-        field: present[0]
-        for field, headers in HEADERS.items()
-        if (present := [header for header in headers.split() if header in table.columns])
-    }
-
-
-def unit_of(table: Table) -> str | None:
-    """Whether the table has columns about each "casualty" or each "vehicle"."""
-    return next((unit for unit, marks in _UNITS.items() if marks & {*table.columns}), None)
+def row_unit(table: Table) -> str | None:
+    """Return "casualty" or "vehicle" if the table has columns about each one, and else None."""
+    return next((unit for unit, keys in _UNITS.items() if keys & {*table.columns}), None)
 
 
 def fault_of(table: Table) -> str | None:
-    """Why the header is not that of a table of accidents, to follow the table's name."""
-    has = fields_of(table).keys()
-    if "severity" not in has and (unit := unit_of(table)):
+    """Say why a table is not one of accidents, in words that follow its name, or return None."""
+    has = table.find_columns(HEADERS).keys()
+    if "severity" not in has and (unit := row_unit(table)):
         return f"has one row per {unit}, not one per accident"
     needs = {
         "severity column (such as Accident_Severity)": "severity" in has,
@@ -89,17 +82,22 @@ def fault_of(table: Table) -> str | None:
 
 
 def read_rows(table: Table, districts: gpd.GeoDataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """A row for each of the table's, with -1 for what it does not tell, and notes.
+    """Parse every row of a table, and place it on the map. No row is dropped.
 
-    Beside the fields of a record there are `year`, `event`, a fingerprint of what happened
-    when and where, and `whole`, a fingerprint of all the columns.
+    Returns:
+        The rows, and notes on anything doubtful. The rows have district, weekday, second, year,
+        severity and the conditions, with -1 (or the condition "unknown") for what is not given.
+        `event_hash` identifies what happened, when and where. `row_hash` covers all columns.
+
+    Raises:
+        InputError: The severities are on another scale, or the dates or weekdays are ambiguous.
     """
-    fields = fields_of(table)
-    labels, coordinates, whole = _gather(table, fields)
-    count, notes = len(whole), list[str]()
+    fields = table.find_columns(HEADERS)
+    labels, coordinates, rest = _read_columns(table, fields)
+    count, notes = len(rest), list[str]()
     rows: dict[str, NDArray[Any]] = {}
     for scale in ("severity", *CONDITIONS):
-        rows[scale] = _positions(table.name, scale, labels.get(scale), count, notes)
+        rows[scale] = _category_indices(table.name, scale, labels.get(scale), count, notes)
     fatal, serious, slight = np.bincount(rows["severity"] + 1, minlength=4)[1:]
     if fatal > 2 * serious > 4 * slight > 0 and count >= 100:
         raise InputError(
@@ -113,10 +111,11 @@ def read_rows(table: Table, districts: gpd.GeoDataFrame) -> tuple[pd.DataFrame, 
 
     stated = _stated_weekdays(table.name, labels, count, notes)
     named = {fields[key]: labels[key] for key in ("district_code", "district") if key in labels}
-    with ThreadPoolExecutor(1) as beside:
+    with ThreadPoolExecutor(1) as executor:
+        # Dates are parsed in a second thread while the points are placed.
         british = districts.crs == NATIONAL_GRID
-        moments = beside.submit(_moments, table.name, labels, stated, british=british)
-        rows["district"], how = place(districts, coordinates, named, count)
+        moments = executor.submit(_days_and_seconds, table.name, labels, stated, british=british)
+        rows["district"], placing_notes = place_accidents(districts, coordinates, named, count)
         days, seconds = moments.result()
     dated = weekday_of(days)
     if differ := np.count_nonzero((stated != dated) & (stated >= 0) & (dated >= 0)):
@@ -133,63 +132,72 @@ def read_rows(table: Table, districts: gpd.GeoDataFrame) -> tuple[pd.DataFrame, 
     for field, bits in _BITS.items():
         codes <<= bits
         codes += rows[field]
-    event = repeats.of_numbers("codes", codes) + repeats.of_numbers("day", days)
+    event = repeats.hash_numbers("codes", codes) + repeats.hash_numbers("day", days)
     for field, values in coordinates.items():
-        event += repeats.of_numbers(field, values)
-    frame = pd.DataFrame({**rows, "event": event, "whole": whole + event}, copy=False)
-    return frame, [*table.notes, *(f"{table.name}: {note}" for note in notes + how)]
+        event += repeats.hash_numbers(field, values)
+    frame = pd.DataFrame({**rows, "event_hash": event, "row_hash": rest + event}, copy=False)
+    return frame, [*table.notes, *(f"{table.name}: {note}" for note in notes + placing_notes)]
 
 
-def _gather(
+def _read_columns(
     table: Table, fields: dict[str, str]
-) -> tuple[dict[str, pd.Series], dict[str, Floats], repeats.Prints]:
-    """Stream the table into labels, coordinates, and a fingerprint of the remaining columns."""
-    by_meaning = {*_NUMBERS, *SCALES, "date", "time"}
-    others = set(table.columns) - {fields[field] for field in by_meaning & fields.keys()}
+) -> tuple[dict[str, pd.Series], dict[str, Floats], repeats.Hashes]:
+    """Read a table in one pass, keeping little more in memory than the fields need.
+
+    Returns:
+        The text fields as categorical columns, the coordinates, and a hash for each row of the
+        columns that `read_rows` does not hash by their meaning.
+    """
+    parsed = {*_NUMBERS, *SCALES, "date", "time"}
+    others = set(table.columns) - {fields[field] for field in parsed & fields.keys()}
     parts: dict[str, list[Any]] = defaultdict(list)
-    prints = [np.zeros(0, np.uint64)]
+    hashes = [np.zeros(0, np.uint64)]
     renamed = [name for name in _SEVERITIES if name in table.columns]
     for batch in table.batches():
-        if len(renamed) > 1:  # Years of different layouts, stacked in one table.
-            batch[renamed[0]] = pc.coalesce(*(cells.trimmed(batch[name]) for name in renamed))
+        if len(renamed) > 1:  # Years in different layouts were stacked in one table.
+            batch[renamed[0]] = pc.coalesce(*(cells.trim(batch[name]) for name in renamed))
         for field, header in fields.items():
             if field in _NUMBERS:
-                parts[field].append(cells.numbers(batch[header], table.decimal))
+                parts[field].append(cells.to_numbers(batch[header], table.decimal))
             else:
                 parts[field].append(pc.dictionary_encode(batch[header]))
-        prints.append(np.zeros(len(batch[table.columns[0]]), np.uint64))
+        hashes.append(np.zeros(len(batch[table.columns[0]]), np.uint64))
         for header in others:
             # DfT renamed its accident_ columns to collision_.
             name = re.sub("^collision", "accident", header)
-            prints[-1] += repeats.of_cells(name, batch[header], table.decimal)
+            hashes[-1] += repeats.hash_cells(name, batch[header], table.decimal)
     coordinates = {field: np.concatenate(parts.pop(field)) for field in _NUMBERS if field in parts}
     labels = {field: pa.chunked_array(parts.pop(field)).to_pandas() for field in list(parts)}
-    return labels, coordinates, np.concatenate(prints)
+    return labels, coordinates, np.concatenate(hashes)
 
 
-def _positions(
+def _category_indices(
     name: str, scale: str, labels: pd.Series | None, count: int, notes: list[str]
 ) -> NDArray[np.int8]:
-    """Each label's position in its scale, or -1. Labels that mean nothing are noted."""
+    """Return each label's position in its scale, or -1, and note the unrecognised labels.
+
+    Raises:
+        InputError: So many severities are unrecognised that the table must use another scale.
+    """
     if labels is None:
         return np.full(count, -1, np.int8)
-    strange: list[str] = []
+    unrecognised: list[str] = []
 
     def read(values: pd.Series) -> NDArray[np.int8]:
-        words = cells.labels(values)
-        found = np.array([position_of(word, scale) for word in words], np.int8)
+        words = cells.to_labels(values)
+        found = np.array([category_index(word, scale) for word in words], np.int8)
         for at in np.flatnonzero(found < 0):
-            # A scale without "unknown" has no place for "missing", which is not strange.
+            # A scale without "unknown" has no category for a missing value, which is no fault.
             if words[at] != "-1" and not words[at].lower().startswith(("unknown", "data missing")):
-                found[at] = -2
-                strange.append(words[at])
+                found[at] = _UNRECOGNISED
+                unrecognised.append(words[at])
         return found
 
-    positions = cells.per_value(labels, read)
-    if unread := np.count_nonzero(positions == -2):
-        examples = ", ".join(repr(word[:30]) for word in sorted(set(strange))[:3])
+    positions = cells.map_distinct(labels, read)
+    if unread := np.count_nonzero(positions == _UNRECOGNISED):
+        examples = ", ".join(repr(word[:30]) for word in sorted(set(unrecognised))[:3])
         # A 0 or a 4 among the severities means that 1 to 3 are not STATS19's either.
-        tolerated = 0.005 if {"0", "4"} & {*strange} else 0.05
+        tolerated = 0.005 if {"0", "4"} & {*unrecognised} else 0.05
         if scale == "severity" and unread >= max(10, tolerated * count):
             raise InputError(
                 f"{name} has severities such as {examples} in {unread:,} rows, so it is on another "
@@ -202,9 +210,10 @@ def _positions(
 def _stated_weekdays(
     name: str, labels: dict[str, pd.Series], count: int, notes: list[str]
 ) -> NDArray[np.int8]:
+    """Return the weekday column from 0 for Monday, or -1 where it is missing or not STATS19's."""
     column = labels.get("weekday")
     if column is not None:
-        values = set(cells.labels(column.cat.categories.to_series()))
+        values = set(cells.to_labels(column.cat.categories.to_series()))
         if "0" in values and "7" not in values:
             if not labels.keys() & {"date", "datetime"}:
                 raise InputError(
@@ -213,20 +222,20 @@ def _stated_weekdays(
                 )
             notes.append("the weekday column counts from 0, unlike STATS19, so the date is used.")
             column = None
-    return _positions(name, "weekday", column, count, notes)
+    return _category_indices(name, "weekday", column, count, notes)
 
 
-def _moments(
+def _days_and_seconds(
     name: str, labels: dict[str, pd.Series], weekday: NDArray[np.int8], *, british: bool
 ) -> tuple[Floats, Floats]:
-    """The day and the second of the day on the local clock, NaN where not told."""
+    """Return each row's day and its second of that day on the local clock, or NaN."""
     days = np.full(len(weekday), np.nan)
     seconds = read_times(labels["time"]) if "time" in labels else days.copy()
     for field in ("date", "datetime"):
         if field not in labels or not np.isnan(days + seconds).any():
             continue
         dates = read_dates(labels[field])
-        day, second = dates.settle(name, weekday), dates.second
+        day, second = dates.resolve(name, weekday), dates.second
         # Dates alone are often written with a time of midnight, or all with noon.
         told = second[~np.isnan(second)]
         timed = (told > 0).any() and (len(told) < 10 or np.ptp(told) > 0)
@@ -242,8 +251,9 @@ def _moments(
 
 
 def _years(table: Table, days: Floats, column: pd.Series | None) -> NDArray[np.int16]:
+    """Return each row's year from its date, else from the year column, else -1."""
     new_years = np.arange("1900", "2201", dtype="M8[Y]").astype("M8[D]").astype(float)
     years = 1899 + np.searchsorted(new_years, days, side="right")
-    stated = np.array(-1) if column is None else cells.per_value(column, table.numbers)
+    stated = np.array(-1) if column is None else cells.map_distinct(column, table.numbers)
     stated = np.where((stated >= 1900) & (stated < 2200), stated, -1)
     return np.where(np.isnan(days), stated, years).astype(np.int16)

@@ -1,4 +1,4 @@
-"""Synthetic accidents, drawn from a small model that `maps.fit_accidents` fits to real ones."""
+"""Draw synthetic accidents from the small model that `maps.fit_accidents` fits to real ones."""
 
 import json
 from typing import Any
@@ -10,12 +10,14 @@ import shapely
 from numpy.typing import ArrayLike, NDArray
 
 from maps.districts.load import load_districts
+from maps.districts.locate import overlaps
+from maps.io.cells import Floats
 from maps.io.crs import NATIONAL_GRID
 from maps.io.paths import EMBEDDED
 
 MODEL_FILE = EMBEDDED / "accident_model.json"
 
-# Each is drawn given the one before it.
+# In each pair, the first feature is drawn given the second.
 CHAIN = (("light", "hour"), ("weather", "light"), ("surface", "weather"))
 
 # The records stand in for a file, so they do not change with a run's seed.
@@ -23,14 +25,18 @@ _SEED = 2015
 
 
 def synthesize(count: int, districts: gpd.GeoDataFrame) -> tuple[pd.DataFrame, list[str]]:
-    """Records for any map, the same on every call, and notes on them."""
+    """Draw `count` records for any map. Every call gives the same ones.
+
+    Returns:
+        The records, with the columns of `Accidents.records`, and notes on them.
+    """
     model = json.loads(MODEL_FILE.read_text(encoding="utf-8"))
     rng = np.random.default_rng(_SEED)
-    weights, district_effects, notes = _on_map(model, districts, rng)
+    weights, district_effects, notes = _district_parameters(model, districts, rng)
 
-    first = np.zeros(count, np.int8)
-    drawn = {"district": _draw(rng, [weights], first)}
-    drawn["weekday"] = _draw(rng, [np.sum(model["hour_by_weekday"], axis=1)], first)
+    unconditional = np.zeros(count, np.int8)
+    drawn = {"district": _draw(rng, [weights], unconditional)}
+    drawn["weekday"] = _draw(rng, [np.sum(model["hour_by_weekday"], axis=1)], unconditional)
     drawn["hour"] = _draw(rng, model["hour_by_weekday"], drawn["weekday"])
     for feature, given in CHAIN:
         drawn[feature] = _draw(rng, model[f"{feature}_by_{given}"], drawn[given])
@@ -47,7 +53,7 @@ def synthesize(count: int, districts: gpd.GeoDataFrame) -> tuple[pd.DataFrame, l
 
 
 def _draw(rng: np.random.Generator, weights: ArrayLike, given: NDArray[Any]) -> NDArray[np.int16]:
-    """For each entry of `given`, a column drawn by the weights in that row."""
+    """Draw a column of `weights` for each entry of `given`, which names the row to draw from."""
     drawn = np.zeros(len(given), np.int16)
     for value, row in enumerate(np.asarray(weights, float)):
         if (these := given == value).any():
@@ -55,10 +61,15 @@ def _draw(rng: np.random.Generator, weights: ArrayLike, given: NDArray[Any]) -> 
     return drawn
 
 
-def _on_map(
+def _district_parameters(
     model: dict[str, Any], districts: gpd.GeoDataFrame, rng: np.random.Generator
-) -> tuple[NDArray[np.float64], NDArray[np.float64], list[str]]:
-    """The weight of each district of this map, its effect on severity, and notes."""
+) -> tuple[Floats, Floats, list[str]]:
+    """Carry the model's parameters for the 2019 districts over to this map.
+
+    Returns:
+        Each district's weight, its log-odds of fatal and serious with shape (districts, 2), and
+        notes.
+    """
     codes = list(model["districts"])
     counts = np.array(list(model["districts"].values()), float)
     effects = np.array(model["severity_effects"]["district"])
@@ -66,11 +77,10 @@ def _on_map(
         return counts, effects, []
 
     if districts.crs == NATIONAL_GRID:
-        # Another vintage, or wards: each fitted district shares out its accidents by area.
+        # On another map of Britain, each fitted district shares out its accidents by area.
         fitted = np.asarray(load_districts().set_index("code").geometry[codes])
         shapes = districts.geometry.to_numpy()
-        own, under = shapely.STRtree(fitted).query(shapes, predicate="intersects")
-        common = shapely.area(shapely.intersection(shapes[own], fitted[under]))
+        own, under, common = overlaps(shapes, fitted)
         shared = counts[under] * common / shapely.area(fitted[under])
         weights = np.bincount(own, shared, len(shapes)).astype(float)
         if weights.any():
@@ -82,5 +92,5 @@ def _on_map(
         "The synthetic accidents follow a model of Great Britain, which this map is not in. "
         "Every district is equally likely, with the severity of a random British one."
     )
-    like = rng.choice(len(codes), size=len(districts), p=counts / counts.sum())
-    return np.ones(len(districts)), effects[like], [note]
+    borrowed = rng.choice(len(codes), size=len(districts), p=counts / counts.sum())
+    return np.ones(len(districts)), effects[borrowed], [note]

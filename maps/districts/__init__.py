@@ -1,1 +1,1 @@
-"""The map: its districts, their names, regions, and the district in which a point lies."""
+"""The map: its districts, their old and new names, regions, and locating points in it."""

@@ -1,4 +1,4 @@
-"""The map: the embedded districts of Great Britain, or a user's own polygons."""
+"""Load the map: the embedded districts of Great Britain, or a user's own polygons."""
 
 import re
 from dataclasses import dataclass
@@ -12,9 +12,9 @@ import pyarrow.parquet as pq
 import shapely
 
 from maps.districts.locate import locate
-from maps.districts.names import ground_of, grounds_of
+from maps.districts.names import territories_of, territory_of
 from maps.errors import InputError
-from maps.io.cache import Entry, cached, hashes_of
+from maps.io.cache import Entry, cached, hash_files
 from maps.io.crs import DEGREES, NATIONAL_GRID, project, reproject, transform
 from maps.io.paths import EMBEDDED
 from maps.io.shapes import read_shapes, shape_files
@@ -22,16 +22,23 @@ from maps.io.shapes import read_shapes, shape_files
 MAX_DISTRICTS = 30_000
 _LABELS = ["code", "name", "authority", "authority_name"]
 
-# Header patterns, the likeliest first. ONS writes LAD16CD and LAD16NM.
+# These patterns match headers, the likeliest first. ONS writes LAD16CD and LAD16NM.
 _CODE_HEADERS = (r"code", r"lad\d*cd", r".+code|code.+", r".+cd", r"geoid\d*|gid\d|id", r".+id")
 _NAME_HEADERS = (r"name", r"lad\d*nm", r".+name|name.+", r".+nm", r"nom|nombre|nome|naam|district")
 
 
 @dataclass(frozen=True, kw_only=True)
 class DistrictSource:
-    """Where the map comes from. Without a path it is Great Britain's 371 districts of 2019.
+    """The `districts` settings, which say where the map comes from.
 
-    `region` lists the districts, authorities, English regions or countries to simulate.
+    Attributes:
+        path: A file of polygons. Without one, the map is Great Britain's 371 districts of 2019.
+        code_column: The file's column of district codes. By default it is guessed from the headers.
+        name_column: The file's column of district names, which is guessed likewise.
+        crs: The file's coordinate system, such as "EPSG:27700". It overrules the file's own.
+        layer: The layer to read, if the file has several layers of polygons.
+        region: Names or codes of the districts, authorities, English regions or countries to
+            simulate. By default the region is where all inputs have data.
     """
 
     path: str | None = None
@@ -43,30 +50,39 @@ class DistrictSource:
 
 
 def load_districts(source: DistrictSource = DistrictSource()) -> gpd.GeoDataFrame:
-    """The whole map in metres, sorted by code. `load_inputs` narrows it to the region.
+    """Load the whole map. `load_inputs` is what narrows it to `source.region`.
 
-    The columns are code, name, authority, authority_name and geometry. `attrs` holds "notes"
-    on what was mended and the "hashes" of the files read.
+    Args:
+        source: Where the map comes from.
+
+    Returns:
+        A row for each district, sorted by code, with the columns code, name, authority (the code of
+        its highway authority), authority_name and geometry (in metres). Its `attrs` hold "notes" on
+        what was mended, and the "hashes" of the files read.
+
+    Raises:
+        InputError: The file cannot be read, or has no polygons, codes or coordinate system.
     """
-    facts: dict[str, Any]
+    metadata: dict[str, Any]
     if source.path is None:
         file = EMBEDDED / "districts.parquet"
-        hashes, facts = hashes_of([file]), {"crs": NATIONAL_GRID, "notes": []}
+        hashes, metadata = hash_files([file]), {"crs": NATIONAL_GRID, "notes": []}
         table = pq.ParquetFile(file).read([*_LABELS, "geometry"]).to_pandas()
         shapes = shapely.from_wkb(table.pop("geometry"))
     else:
         files = shape_files(source.path, setting="districts")
-        hashes = hashes_of(files)
+        hashes = hash_files(files)
         key = [hashes, source.code_column, source.name_column, source.crs, source.layer]
-        arrays, facts = cached("map", key, lambda: _read_map(files[0], source))
-        table = pd.DataFrame(facts["labels"])
+        arrays, metadata = cached("map", key, lambda: _read_map(files[0], source))
+        table = pd.DataFrame(metadata["labels"])
         shapes = shapely.get_parts(shapely.from_wkb(arrays["shapes"].tobytes()))
-    districts = gpd.GeoDataFrame(table, geometry=shapes, crs=facts["crs"])
-    districts.attrs = {"notes": facts["notes"], "hashes": hashes}
+    districts = gpd.GeoDataFrame(table, geometry=shapes, crs=metadata["crs"])
+    districts.attrs = {"notes": metadata["notes"], "hashes": hashes}
     return districts
 
 
 def _read_map(file: Path, source: DistrictSource) -> Entry:
+    """Read a user's map, mend its shapes and convert it to metres, as an entry for the cache."""
     notes = []
     raw = read_shapes(file, setting="districts", kind="Polygon", crs=source.crs, layer=source.layer)
     raw = raw.reset_index(drop=True)
@@ -77,7 +93,7 @@ def _read_map(file: Path, source: DistrictSource) -> Entry:
         )
     crs = _metric_crs(raw, file)
     placed = reproject(raw, crs).geometry
-    shapes = placed.make_valid(method="structure", keep_collapsed=False).map(_polygons_of)
+    shapes = placed.make_valid(method="structure", keep_collapsed=False).map(_polygon_parts)
     usable = shapes.area > 0
     if not usable.any():
         raise InputError(
@@ -88,7 +104,9 @@ def _read_map(file: Path, source: DistrictSource) -> Entry:
     if not usable.all():
         notes.append(f"{file.name}: left out {(~usable).sum()} features that have no area.")
 
-    code, name = _labels(pd.DataFrame(raw.drop(columns=raw.geometry.name))[usable], source, file)
+    code, name = _codes_and_names(
+        pd.DataFrame(raw.drop(columns=raw.geometry.name))[usable], source, file
+    )
     districts = gpd.GeoDataFrame({"code": code, "name": name}, geometry=shapes[usable], crs=crs)
     if code.duplicated().any():
         notes.append(f"{file.name}: joined {code.duplicated().sum()} shapes to others of one code.")
@@ -96,11 +114,12 @@ def _read_map(file: Path, source: DistrictSource) -> Entry:
     districts = districts.sort_values("code", ignore_index=True)
     districts["authority"], districts["authority_name"] = _authorities(districts)
     packed = shapely.GeometryCollection(list(districts.geometry)).wkb
-    facts = {"labels": districts[_LABELS].to_dict("list"), "crs": crs, "notes": notes}
-    return {"shapes": np.frombuffer(packed, np.uint8)}, facts
+    metadata = {"labels": districts[_LABELS].to_dict("list"), "crs": crs, "notes": notes}
+    return {"shapes": np.frombuffer(packed, np.uint8)}, metadata
 
 
-def _polygons_of(shape: shapely.Geometry | None) -> shapely.Geometry:
+def _polygon_parts(shape: shapely.Geometry | None) -> shapely.Geometry:
+    """Return a shape without its points and lines."""
     if isinstance(shape, shapely.Polygon | shapely.MultiPolygon):
         return shape
     parts = [] if shape is None else list(shapely.get_parts(shape))
@@ -108,7 +127,7 @@ def _polygons_of(shape: shapely.Geometry | None) -> shapely.Geometry:
 
 
 def _metric_crs(shapes: gpd.GeoDataFrame, file: Path) -> str:
-    """The National Grid for a map that is mostly in Britain, else the UTM zone of its middle."""
+    """Choose the National Grid for a map that is mostly in Britain, and otherwise a UTM zone."""
     assert shapes.crs is not None
     west, south, east, north = shapes.bounds.dropna().to_numpy().T
     longitude, latitude = transform((west + east) / 2, (south + north) / 2, shapes.crs, DEGREES)
@@ -125,14 +144,15 @@ def _metric_crs(shapes: gpd.GeoDataFrame, file: Path) -> str:
     return f"EPSG:{(32600 if np.median(latitude) >= 0 else 32700) + zone}"
 
 
-def _labels(table: pd.DataFrame, source: DistrictSource, file: Path) -> tuple[pd.Series, pd.Series]:
-    """The code and the name of each shape. Where only one is found, it serves as both."""
+def _codes_and_names(
+    table: pd.DataFrame, source: DistrictSource, file: Path
+) -> tuple[pd.Series, pd.Series]:
+    """Return the code and the name of each shape. If only one is found, it serves as both."""
     columns = {str(header): _as_text(column) for header, column in table.items()}
     listed = ", ".join(columns) or "none"
 
-    def chosen(header: str | None, setting: str) -> pd.Series | None:
-        if header is None:
-            return None
+    def chosen(header: str, setting: str) -> pd.Series:
+        # An exact match goes before one that differs in case or spaces.
         for own in sorted(columns, key=lambda own: own != header):
             if own.strip().casefold() == header.strip().casefold():
                 return columns[own]
@@ -147,11 +167,11 @@ def _labels(table: pd.DataFrame, source: DistrictSource, file: Path) -> tuple[pd
             and column.notna().any()
         ]
 
-    name = chosen(source.name_column, "name_column")
+    name = None if source.name_column is None else chosen(source.name_column, "name_column")
     if name is None:
-        # The finest names: a map of wards also names the city that they are in.
-        name = max(likely(_NAME_HEADERS), key=lambda column: column.nunique(), default=None)
-    code = chosen(source.code_column, "code_column")
+        # Take the most varied names, because a map of wards may also name their city.
+        name = max(likely(_NAME_HEADERS), key=pd.Series.nunique, default=None)
+    code = None if source.code_column is None else chosen(source.code_column, "code_column")
     if code is None:
         needed = len(table) // 2 + 1 if name is None else name.nunique()
         fitting = [
@@ -178,13 +198,14 @@ def _holds_ons_codes(column: pd.Series) -> bool:
 
 
 def _as_text(column: pd.Series) -> pd.Series:
-    if pd.api.types.is_float_dtype(column):  # a column of whole numbers, stored as reals
+    """Return a column as trimmed text, with empty cells missing."""
+    if pd.api.types.is_float_dtype(column):  # Whole numbers may be stored as reals.
         return column.astype("str").str.removesuffix(".0")
     return column.astype("str").str.strip().replace("", None)
 
 
 def _authorities(districts: gpd.GeoDataFrame) -> tuple[pd.Series, pd.Series]:
-    """The 2019 highway authority that each district lies in; the district itself if none."""
+    """Return the code and name of each district's 2019 highway authority, or else its own."""
     code, name = districts["code"], districts["name"]
     if districts.crs != NATIONAL_GRID:
         return code, name
@@ -193,13 +214,9 @@ def _authorities(districts: gpd.GeoDataFrame) -> tuple[pd.Series, pd.Series]:
     beneath = locate(britain, inside.x, inside.y)
     under = britain.iloc[beneath].set_index(districts.index)
     # A shape far larger than the authority at its middle, such as a region, is not part of it.
-    room = under["authority"].map(britain.area.groupby(britain["authority"]).sum())
-    within = (beneath >= 0) & np.array(
-        [
-            ground <= ground_of(authority) if ground else fits
-            for ground, authority, fits in zip(
-                grounds_of(districts), under["authority"], districts.area < 1.5 * room, strict=True
-            )
-        ]
-    )
+    authority_area = under["authority"].map(britain.area.groupby(britain["authority"]).sum())
+    within = (beneath >= 0) & (districts.area < 1.5 * authority_area)
+    for row, territory in enumerate(territories_of(districts)):
+        if territory and beneath[row] >= 0:  # A known district is judged by its name, not its size.
+            within[row] = territory <= territory_of(under["authority"][row])
     return code.mask(within, under["authority"]), name.mask(within, under["authority_name"])

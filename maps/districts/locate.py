@@ -1,4 +1,4 @@
-"""Finding the district of a point, and moving points between coordinate systems."""
+"""Find the district in which a point lies, and the districts that a shape overlaps."""
 
 from functools import lru_cache
 
@@ -16,10 +16,15 @@ _RASTER_PAYS_FROM = 50_000  # points
 def locate(
     districts: gpd.GeoDataFrame, x: ArrayLike, y: ArrayLike, *, snap: float = 1000
 ) -> NDArray[np.int32]:
-    """The row of the district that holds each point, given in the map's metres, or -1.
+    """Return the row of the district that holds each point, or -1 if there is none.
 
-    A point outside all districts takes the nearest one within `snap` metres. A point on a
-    shared border takes the lower row.
+    A point on a shared border takes the lower row.
+
+    Args:
+        districts: The map.
+        x: The eastings in the map's metres, with shape (points,).
+        y: The northings, likewise.
+        snap: A point outside all districts takes the nearest one within this many metres.
     """
     x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
     shapes = districts.geometry.to_numpy()
@@ -38,8 +43,20 @@ def locate(
     return rows
 
 
+def overlaps(
+    shapes: NDArray[np.object_], others: NDArray[np.object_]
+) -> tuple[NDArray[np.intp], NDArray[np.intp], Floats]:
+    """Find the pairs of shapes that intersect.
+
+    Returns:
+        Each pair's index in `shapes`, its index in `others`, and its common area in square metres.
+    """
+    own, other = shapely.STRtree(others).query(shapes, predicate="intersects")
+    return own, other, shapely.area(shapely.intersection(shapes[own], others[other]))
+
+
 def _containing(shapes: NDArray[np.object_], x: Floats, y: Floats) -> NDArray[np.int32]:
-    """Exact tests, each district against the points in its bounding box."""
+    """Locate points exactly, by testing each district against those in its bounding box."""
     shapely.prepare(shapes)
     order = np.argsort(y)
     x, y = x[order], y[order]
@@ -57,6 +74,7 @@ def _containing(shapes: NDArray[np.object_], x: Floats, y: Floats) -> NDArray[np
 
 
 def _nearest(shapes: NDArray[np.object_], x: Floats, y: Floats, snap: float) -> NDArray[np.int32]:
+    """Return the row of the shape nearest to each point within `snap` metres, or -1."""
     points, rows = shapely.STRtree(shapes).query_nearest(shapely.points(x, y), max_distance=snap)
     found = np.full(len(x), len(shapes), dtype=np.int32)
     np.minimum.at(found, points, rows)
@@ -65,12 +83,16 @@ def _nearest(shapes: NDArray[np.object_], x: Floats, y: Floats, snap: float) -> 
 
 
 class _Raster:
-    """A grid whose cells know their district, except those that a border touches."""
+    """A grid over the map that locates many points quickly.
+
+    Each cell stores its district. Only the points in cells that a border touches need an exact
+    test.
+    """
 
     _BORDER = -2
 
     def __init__(self, shapes: NDArray[np.object_]) -> None:
-        from scipy import ndimage  # slow to import, and small inputs do without
+        from scipy import ndimage  # It is slow to import, and small inputs do not need it.
 
         self._shapes = shapes
         self._west, self._south, east, north = shapely.total_bounds(shapes)
@@ -88,7 +110,7 @@ class _Raster:
         step = np.flatnonzero(ring[1:] == ring[:-1])
         clear[i, j] = clear[i[step], j[step + 1]] = clear[i[step + 1], j[step]] = False
 
-        # No border parts a patch of clear cells, so one test settles the whole patch.
+        # No border crosses a connected patch of clear cells, so one test locates all of it.
         self._patch, count = ndimage.label(clear)
         i, j = np.nonzero(clear[:, 1:] & ~clear[:, :-1])
         _, first = np.unique(self._patch[i, j + 1], return_index=True)
@@ -100,12 +122,14 @@ class _Raster:
         )
 
     def look_up(self, x: Floats, y: Floats) -> NDArray[np.int32]:
+        """Return the same rows as `_containing` does."""
         rows: NDArray[np.int32] = self._row_of_patch[self._patch[self._cell(x, y)]]
         unsure = np.flatnonzero(rows == self._BORDER)
         rows[unsure] = _containing(self._shapes, x[unsure], y[unsure])
         return rows
 
     def _cell(self, x: Floats, y: Floats) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """Return the grid cell of each point. A point beyond the map falls in the rim."""
         i = np.clip((x - self._west) / self._size + 1, 0, self._shape[0] - 1)
         j = np.clip((y - self._south) / self._size + 1, 0, self._shape[1] - 1)
         return i.astype(np.intp), j.astype(np.intp)
@@ -113,5 +137,5 @@ class _Raster:
 
 @lru_cache(maxsize=1)
 def _raster(shapes: tuple[shapely.Geometry, ...]) -> _Raster:
-    """Kept between calls, because a large file is placed chunk by chunk."""
+    """Build a map's raster, and keep it, since the same map is often asked again."""
     return _Raster(np.array(shapes, dtype=object))

@@ -1,4 +1,4 @@
-"""Parsed inputs kept on disk, keyed by content and safe when many jobs start at once."""
+"""Hash input files, and keep their parsed form on disk so that many jobs parse them once."""
 
 import contextlib
 import functools
@@ -21,13 +21,14 @@ from platformdirs import user_cache_path
 from maps.errors import InputError
 
 Entry = tuple[dict[str, NDArray[Any]], dict[str, Any]]
+"""The named arrays of a parsed input, and metadata that JSON can hold."""
 
-_FACTS = "facts.json"
+_METADATA = "metadata.json"
 _UNUSED_SECONDS = 30 * 86_400
 
 
 def digest(file: Path) -> str:
-    """The SHA-256 of a file's bytes."""
+    """Return the SHA-256 of a file's bytes, or raise `InputError` if it cannot be read."""
     try:
         with file.open("rb") as stream:
             return hashlib.file_digest(stream, "sha256").hexdigest()
@@ -35,76 +36,80 @@ def digest(file: Path) -> str:
         raise InputError(f"{file} cannot be read: {error.strerror}. Check the path.") from error
 
 
-def hashes_of(files: Sequence[Path]) -> dict[str, str]:
-    """The SHA-256 of each file by its name, or by its path where names repeat."""
+def hash_files(files: Sequence[Path]) -> dict[str, str]:
+    """Return the SHA-256 of each file, keyed by its name, or by its path where names repeat."""
     files = [file for file in files if not file.is_dir()]
     uses = Counter(file.name for file in files)
     return {file.name if uses[file.name] == 1 else str(file): digest(file) for file in files}
 
 
-def hash_of_map(districts: gpd.GeoDataFrame) -> str:
-    """Changes with any code, name or shape of a map."""
+def hash_map(districts: gpd.GeoDataFrame) -> str:
+    """Return a hash that changes with any code, name or shape of a map."""
     labels = repr([districts["code"].tolist(), districts["name"].tolist(), str(districts.crs)])
     return hashlib.sha256(labels.encode() + b"".join(districts.geometry.to_wkb())).hexdigest()
 
 
 def cache_folder() -> Path:
-    """The folder that SIM_CACHE names, else the user's usual one."""
+    """Return the folder that SIM_CACHE names, or else the platform's usual cache folder."""
     chosen = os.environ.get("SIM_CACHE")
     return Path(chosen).expanduser() if chosen else user_cache_path("vehicular-fl-sim")
 
 
 def cached(kind: str, key: Sequence[object], build: Callable[[], Entry]) -> Entry:
-    """The arrays and JSON facts that `build` returns, built once for each key.
+    """Return what `build` returns, and call it only if no job has stored the result yet.
 
-    The key's parts must have the same `repr` in every process. A damaged entry is built again,
-    and a cache that cannot be written only costs time.
+    A damaged entry is built again, and a cache that cannot be written only costs time.
+
+    Args:
+        kind: A word for the kind of input, which starts the entry's file name.
+        key: All that the result depends on. Its parts need the same `repr` in every process.
+        build: A function that parses the input.
     """
     name = hashlib.sha256(json.dumps([_package_digest(), *key], default=repr).encode()).hexdigest()
     file = cache_folder() / "parsed" / f"{kind}-{name[:32]}.npz"
     if entry := _load(file):
         return entry
-    with contextlib.ExitStack() as held:
-        try:
+    with contextlib.ExitStack() as stack:
+        locked = False
+        with contextlib.suppress(OSError, NotImplementedError):
             file.parent.mkdir(parents=True, exist_ok=True)
-            held.enter_context(FileLock(file.with_suffix(".lock")))
-        except (OSError, NotImplementedError):
-            locked = False
-        else:
+            stack.enter_context(FileLock(file.with_suffix(".lock")))
             locked = True
         if entry := _load(file):  # Another job built it while this one waited.
             return entry
-        arrays, facts = build()
-        text = json.dumps(facts)
+        arrays, metadata = build()
+        text = json.dumps(metadata)
         if locked:
             with contextlib.suppress(OSError):
                 _store(file, arrays, text)
-                _forget_unused(file.parent)
+                _remove_unused(file.parent)
         return arrays, json.loads(text)
 
 
 @functools.cache
 def _package_digest() -> str:
-    """Changes whenever a reader or the embedded data does."""
+    """Return a hash that changes whenever a reader or the embedded data does."""
     package = Path(__file__).parents[1]
     files = sorted([*package.rglob("*.py"), *package.glob("embedded/*.*")])
     return hashlib.sha256("".join(map(digest, files)).encode()).hexdigest()
 
 
 def _load(file: Path) -> Entry | None:
+    """Read an entry and mark it as used. Return None if it is missing or damaged."""
     try:
         with file.open("rb") as stream, np.load(stream, allow_pickle=False) as stored:
             arrays = dict(stored)
-        facts = json.loads(arrays.pop(_FACTS).tobytes())
+        metadata = json.loads(arrays.pop(_METADATA).tobytes())
     except (OSError, ValueError, KeyError, EOFError, TypeError, RuntimeError, zipfile.BadZipFile):
         return None
     with contextlib.suppress(OSError):
         os.utime(file)
-    return arrays, facts
+    return arrays, metadata
 
 
-def _store(file: Path, arrays: dict[str, NDArray[Any]], facts: str) -> None:
-    members: dict[str, Any] = {**arrays, _FACTS: np.frombuffer(facts.encode(), np.uint8)}
+def _store(file: Path, arrays: dict[str, NDArray[Any]], metadata: str) -> None:
+    """Write an entry under another name first, so that no job reads half of it."""
+    members: dict[str, Any] = {**arrays, _METADATA: np.frombuffer(metadata.encode(), np.uint8)}
     partial = file.with_suffix(".partial")
     try:
         with partial.open("wb") as stream:
@@ -114,7 +119,8 @@ def _store(file: Path, arrays: dict[str, NDArray[Any]], facts: str) -> None:
         partial.unlink(missing_ok=True)
 
 
-def _forget_unused(folder: Path) -> None:
+def _remove_unused(folder: Path) -> None:
+    """Delete the entries that no job has read for 30 days."""
     for file in folder.glob("*-*.npz"):
         if file.stat().st_mtime < time.time() - _UNUSED_SECONDS:
             file.unlink()

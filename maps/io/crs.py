@@ -25,7 +25,7 @@ _DEGREES_TO_GRID = (
 def project(
     districts: gpd.GeoDataFrame, x: ArrayLike, y: ArrayLike, crs: str | pyproj.CRS
 ) -> tuple[Floats, Floats]:
-    """Points in `crs` (east first, so longitude before latitude) as the map's metres."""
+    """Convert points from the system `crs` to the map's metres, as `transform` does."""
     assert districts.crs is not None
     return transform(x, y, crs, districts.crs)
 
@@ -33,7 +33,20 @@ def project(
 def transform(
     x: ArrayLike, y: ArrayLike, source: str | pyproj.CRS, target: str | pyproj.CRS
 ) -> tuple[Floats, Floats]:
-    """Points of one system in another, NaN where there is none. Never uses the network."""
+    """Convert points between coordinate systems, without ever using the network.
+
+    Args:
+        x: The eastings or longitudes, with shape (points,).
+        y: The northings or latitudes, with shape (points,).
+        source: The system that the points are in.
+        target: The system to convert them to.
+
+    Returns:
+        The new x and y, which are NaN for a point that the target system cannot hold.
+
+    Raises:
+        InputError: There is no conversion between the two systems.
+    """
     x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
     source, target = pyproj.CRS(source), pyproj.CRS(target)
     if source == target or not len(x):
@@ -58,7 +71,7 @@ def transform(
 
 
 def parse_crs(text: str, *, setting: str) -> pyproj.CRS:
-    """The coordinate system that a user named."""
+    """Parse a coordinate system that a user named, or raise an `InputError` about `setting`."""
     try:
         return pyproj.CRS(text)
     except pyproj.exceptions.CRSError as error:
@@ -67,8 +80,8 @@ def parse_crs(text: str, *, setting: str) -> pyproj.CRS:
         ) from error
 
 
-def extent(x: ArrayLike, y: ArrayLike, crs: str | pyproj.CRS | None) -> str:
-    """Where some points lie, in degrees, for a message."""
+def points_extent(x: ArrayLike, y: ArrayLike, crs: str | pyproj.CRS | None) -> str:
+    """Describe where some points lie, in degrees, for an error message."""
     assert crs is not None
     longitude, latitude = transform(x, y, crs, DEGREES)
     if np.isnan(longitude).all():
@@ -80,13 +93,16 @@ def extent(x: ArrayLike, y: ArrayLike, crs: str | pyproj.CRS | None) -> str:
 
 
 def extent_of(shapes: gpd.GeoDataFrame) -> str:
-    """Where a map or a set of roads lies, in degrees, for a message."""
+    """Describe where a map or a set of roads lies, in degrees, for an error message."""
     x, y = shapely.get_coordinates(shapes.geometry.to_numpy()).T
-    return extent(x, y, shapes.crs)
+    return points_extent(x, y, shapes.crs)
 
 
 def reproject(shapes: gpd.GeoDataFrame, crs: str | pyproj.CRS) -> gpd.GeoDataFrame:
-    """Like `to_crs`, but flat, offline, and by the same method as points are moved."""
+    """Convert shapes to another system with `transform`, so that they agree with points.
+
+    Unlike GeoPandas' `to_crs`, this drops heights and never uses the network.
+    """
     source = shapes.crs
     assert source is not None
     moved = shapely.transform(

@@ -1,4 +1,4 @@
-"""Dates and times of day in their ordinary spellings. Days count from 1 January 1970."""
+"""Parse dates and times of day in their ordinary spellings. Days count from 1 January 1970."""
 
 import contextlib
 import datetime
@@ -15,7 +15,7 @@ from maps.errors import InputError
 from maps.io import cells
 from maps.io.cells import Floats
 
-DAY = 86_400
+DAY = 86_400  # seconds
 
 _EPOCH = datetime.date(1970, 1, 1)
 _EXCEL_EPOCH = -25_569
@@ -25,7 +25,7 @@ _CLOCK = (
     r"\s*(?:(?P<half>[ap])\.?m\.?|h|hrs)?"
     r"\s*(?P<zone>z|utc|gmt|bst)?\s*(?:(?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?$"
 )
-# A time needs its minutes or its "pm" to be told from the last number of a date.
+# A time needs its minutes or its "pm" to be known from the last number of a date.
 _DATE_AND_TIME = (
     r"^(?:(?P<date>.*?\d|0 days)(?:t|,?\s+(?:at\s+)?))?"
     r"(?P<time>\d{1,2}(?:[:h]\d\d.*|\.\d\d(?:\s*[ap].*)?|\s*[ap]\.?m\.?))$"
@@ -34,10 +34,15 @@ _DATE_AND_TIME = (
 
 @dataclass(frozen=True)
 class Dates:
-    """A column of dates, with NaN for what a cell does not tell.
+    """A column of dates before the order of day and month is decided.
 
-    4/1/2005 has two readings, which `settle` decides between. `second` is the time of day as
-    written, and `offset` is how many seconds that clock runs ahead of UTC.
+    Each array has an entry for each cell, which is NaN where the cell does not give it.
+
+    Attributes:
+        day_first: The day if 4/1/2005 means 4 January.
+        month_first: The day if 4/1/2005 means 1 April.
+        second: The time of day as written, in seconds since midnight.
+        offset: How many seconds the written clock runs ahead of UTC.
     """
 
     day_first: Floats
@@ -45,56 +50,67 @@ class Dates:
     second: Floats
     offset: Floats
 
-    def settle(self, name: str, weekday: NDArray[np.integer] | None = None) -> Floats:
-        """The days: day first, unless other dates or the weekdays (or -1) show otherwise."""
-        doubtful = np.abs(self.day_first - self.month_first) > 0
+    def resolve(self, name: str, weekday: NDArray[np.integer] | None = None) -> Floats:
+        """Return each row's day, read day first unless other dates or the weekdays disagree.
+
+        Args:
+            name: The table's name, for the error message.
+            weekday: Each row's stated weekday, from 0 for Monday, or -1 where it has none.
+
+        Raises:
+            InputError: The column mixes both orders, and no weekday tells them apart.
+        """
+        ambiguous = np.abs(self.day_first - self.month_first) > 0
         for_day = np.count_nonzero(np.isnan(self.month_first) & ~np.isnan(self.day_first))
         for_month = np.count_nonzero(np.isnan(self.day_first) & ~np.isnan(self.month_first))
         days = np.fmax(self.day_first, self.month_first)
-        one, other = self.day_first[doubtful], self.month_first[doubtful]
-        stated = np.full(len(one), -1) if weekday is None else weekday[doubtful]
-        fits_day, fits_month = weekday_of(one) == stated, weekday_of(other) == stated
+        as_day_first, as_month_first = self.day_first[ambiguous], self.month_first[ambiguous]
+        stated = np.full(len(as_day_first), -1) if weekday is None else weekday[ambiguous]
+        fits_day = weekday_of(as_day_first) == stated
+        fits_month = weekday_of(as_month_first) == stated
         mixed = min(for_day, for_month) > 0.01 * max(for_day, for_month)
-        if mixed and len(one) and (stated < 0).all():
+        if mixed and ambiguous.any() and (stated < 0).all():
             raise InputError(
                 f"{name} writes {for_day:,} dates day first and {for_month:,} month first, so "
-                f"{len(one):,} others could be either. Write them all as YYYY-MM-DD."
+                f"{ambiguous.sum():,} others could be either. Write them all as YYYY-MM-DD."
             )
         if for_day == for_month:
             for_day, for_month = np.count_nonzero(fits_day), np.count_nonzero(fits_month)
-        # A spreadsheet in the wrong locale swaps just the doubtful dates, so each is asked too.
+        # A spreadsheet in the wrong locale swaps only some dates, so a row's own weekday wins.
         swap = np.where(fits_day != fits_month, fits_month, for_month > for_day)
-        days[doubtful] = np.where(swap, other, one)
+        days[ambiguous] = np.where(swap, as_month_first, as_day_first)
         return days
 
 
 def weekday_of(days: Floats) -> NDArray[np.int8]:
-    """0 for Monday to 6 for Sunday, and -1 for NaN."""
+    """Return the weekday of each day, from 0 for Monday to 6 for Sunday, and -1 for NaN."""
     return np.where(np.isnan(days), -1, (np.nan_to_num(days).astype(int) + 3) % 7).astype(np.int8)
 
 
 def read_dates(column: pd.Series) -> Dates:
-    """Dates, with or without a time: in figures, with month names, ISO or Excel's serials."""
-    return Dates(*cells.per_value(column, _dates))
+    """Parse dates, with or without a time, in figures, with month names or as Excel's serials."""
+    return Dates(*cells.map_distinct(column, _parse_dates))
 
 
 def read_times(column: pd.Series) -> Floats:
-    """Seconds of the day from 17:42, 5:42 pm, 17.42, 1742 or Excel's 0.7375, else NaN.
+    """Parse times such as 17:42, 5:42 pm, 17.42, 1742 or 0.7375 as seconds since midnight.
 
-    Give the whole column: it takes the other cells to tell what 0.15 or 17 means.
+    An unreadable cell gives NaN. Pass the whole column, because only the other cells can show what
+    a bare number such as 0.15 or 17 means.
     """
     rows = column.value_counts()
-    return cells.per_value(column, lambda values: _times(values, rows.reindex(values)))
+    return cells.map_distinct(column, lambda values: _parse_times(values, rows.reindex(values)))
 
 
-def _dates(values: pd.Series) -> Floats:
-    words = pc.utf8_lower(cells.arrow(cells.text(values)))
+def _parse_dates(values: pd.Series) -> Floats:
+    """Return the four fields of `Dates` as an array of shape (4, cells)."""
+    words = pc.utf8_lower(cells.to_arrow(cells.to_text(values)))
     words = pc.replace_substring_regex(words, r"^(\d{8})t?(\d\d)(\d\d)(\d\d)", r"\1 \2:\3:\4")
-    date, time = _split(words)
-    days = cells.per_value(pd.Series(pd.array(date, dtype="str")), _days)
-    second, offset = _clock(time)
+    date, time = _split_date_and_time(words)
+    days = cells.map_distinct(pd.Series(pd.array(date, dtype="str")), _parse_days)
+    second, offset = _parse_clock(time)
     # Excel's serial days, from 1976 to 2064, hold the time as their fraction.
-    serial = cells.numbers(date, ".")
+    serial = cells.to_numbers(date, ".")
     serial[(serial < 28_000) | (serial > 60_000)] = np.nan
     whole, part = np.divmod(np.round(serial * DAY), DAY)
     days = np.where(np.isnan(serial), days, whole + _EXCEL_EPOCH)
@@ -103,42 +119,48 @@ def _dates(values: pd.Series) -> Floats:
     return np.vstack([days, second, offset])
 
 
-def _split(words: pa.Array) -> tuple[pa.Array, pa.Array]:
+def _split_date_and_time(words: pa.Array) -> tuple[pa.Array, pa.Array]:
+    """Split each cell into its date and its time, which is null if it has none."""
     parts = pc.extract_regex(words, _DATE_AND_TIME)
     return pc.coalesce(pc.struct_field(parts, "date"), words), pc.struct_field(parts, "time")
 
 
-def _days(dates: pd.Series) -> Floats:
-    """In 15-01-27 the year comes first, if the first figure hardly varies and the last does."""
+def _parse_days(dates: pd.Series) -> Floats:
+    """Return the day-first and month-first reading of each date, with shape (2, dates).
+
+    Dates such as 15-01-27 are read year first if their first figure hardly varies and their last
+    does.
+    """
     dates = dates.fillna("")
     short = dates.str.extract(r"^(\d\d)[-/.]\d\d[-/.](\d\d)$").dropna().astype(int)
     if short[0].nunique() < 20 < short[1].nunique() and short[1].between(1, 31).all():
         dates = dates.where(~dates.index.isin(short.index), "20" + dates)
-    return np.array([_readings(date) for date in dates]).T
+    return np.array([_both_readings(date) for date in dates]).T
 
 
-def _readings(date: str) -> tuple[float, float]:
-    """The day if the day comes first, and the day if the month does."""
+def _both_readings(date: str) -> tuple[float, float]:
+    """Return the day that a date means if its day comes first, and if its month does."""
     figures = re.findall("[0-9]+", date)
     named = [word[:3] for word in re.findall("[a-z]+", date) if word[:3] in _MONTHS]
     if len(figures) == 1 and len(figures[0]) in (7, 8):
-        run = figures[0].zfill(8)  # A spreadsheet drops the zero of 04012005.
-        year_first = _day(run[:4], run[4:6], run[6:])
+        digits = figures[0].zfill(8)  # A spreadsheet drops the zero of 04012005.
+        year_first = _day_number(digits[:4], digits[4:6], digits[6:])
         if not np.isnan(year_first):
             return year_first, year_first
-        figures = [run[:2], run[2:4], run[4:]]
+        figures = [digits[:2], digits[2:4], digits[4:]]
     if len(named) == 1 and len(figures) == 2:
         day, year = figures[::-1] if len(figures[0]) == 4 else figures
-        return (_day(year, str(_MONTHS.index(named[0]) + 1), day),) * 2
+        return (_day_number(year, str(_MONTHS.index(named[0]) + 1), day),) * 2
     if named or len(figures) != 3:
         return np.nan, np.nan
     first, second, third = figures
     if len(first) == 4:
-        return (_day(first, second, third),) * 2
-    return _day(third, second, first), _day(third, first, second)
+        return (_day_number(first, second, third),) * 2
+    return _day_number(third, second, first), _day_number(third, first, second)
 
 
-def _day(year: str, month: str, day: str) -> float:
+def _day_number(year: str, month: str, day: str) -> float:
+    """Count the days from 1970 to a date, or return NaN if it is no date from 1900 to 2199."""
     if len(year) == 2:
         year = ("19" if year >= "69" else "20") + year
     with contextlib.suppress(ValueError, OverflowError):
@@ -147,34 +169,37 @@ def _day(year: str, month: str, day: str) -> float:
     return np.nan
 
 
-def _clock(times: pa.Array) -> tuple[Floats, Floats]:
-    """The second of the day, and the offset from UTC where one is given."""
+def _parse_clock(times: pa.Array) -> tuple[Floats, Floats]:
+    """Return the seconds since midnight, and the offset from UTC in seconds or NaN."""
     parts = pc.extract_regex(times, "^" + _CLOCK)
 
     def number(group: str) -> Floats:
         found = pc.replace_substring(pc.struct_field(parts, group), ",", ".")
-        return cells.numbers(pc.if_else(pc.equal(found, ""), "0", found), ".")
+        return cells.to_numbers(pc.if_else(pc.equal(found, ""), "0", found), ".")
 
-    def says(group: str, *words: str) -> NDArray[np.bool_]:
+    def equals(group: str, *words: str) -> NDArray[np.bool_]:
         found = pc.is_in(pc.struct_field(parts, group), pa.array(words))
         return np.asarray(found.to_numpy(zero_copy_only=False))
 
     hour, minute, second = number("hour"), number("minute"), number("second")
-    hour = np.where(says("half", "a", "p") & (hour <= 12), hour % 12 + 12 * says("half", "p"), hour)
+    hour = np.where(
+        equals("half", "a", "p") & (hour <= 12), hour % 12 + 12 * equals("half", "p"), hour
+    )
     total = hour * 3600 + minute * 60 + second
     total[(minute > 59) | (second >= 61) | (total > DAY)] = np.nan
-    ahead = (number("hours") * 3600 + number("minutes") * 60) * np.where(says("sign", "-"), -1, 1)
-    zoned = says("sign", "+", "-") | says("zone", "z", "utc", "gmt", "bst")
-    return total, np.where(zoned, ahead + 3600 * says("zone", "bst"), np.nan)
+    ahead = (number("hours") * 3600 + number("minutes") * 60) * np.where(equals("sign", "-"), -1, 1)
+    zoned = equals("sign", "+", "-") | equals("zone", "z", "utc", "gmt", "bst")
+    return total, np.where(zoned, ahead + 3600 * equals("zone", "bst"), np.nan)
 
 
-def _times(values: pd.Series, counts: pd.Series) -> Floats:
-    words = pc.utf8_lower(cells.arrow(cells.text(values)))
-    number = cells.numbers(words, ".")
+def _parse_times(values: pd.Series, counts: pd.Series) -> Floats:
+    """Parse a column's distinct times, where `counts` says how many rows hold each."""
+    words = pc.utf8_lower(cells.to_arrow(cells.to_text(values)))
+    number = cells.to_numbers(words, ".")
     rows = np.where(number >= 0, counts, 0)
 
     def most(fit: NDArray[np.bool_]) -> bool:
-        """A few odd cells must not change how the others are read."""
+        """Tell whether 95% of the numeric rows fit, so that a few odd cells decide nothing."""
         return bool(rows[fit].sum() >= 0.95 * rows.sum())
 
     whole = np.where(number % 1 == 0, number, np.nan)
@@ -182,26 +207,29 @@ def _times(values: pd.Series, counts: pd.Series) -> Floats:
     if not most(number == whole):
         hundredths = np.round(number * 100)
         if most(number <= 1):
-            figured = np.round(number * DAY)  # Excel's fraction of a day
+            from_numbers = np.round(number * DAY)  # Excel stores a fraction of a day.
         elif most(np.isclose(number * 100, hundredths) & (hundredths % 100 < 60)):
-            figured = _from_digits(hundredths)
+            from_numbers = _hhmm_to_seconds(hundredths)  # 17.42 means 17:42.
         else:
-            figured = np.round(number * 3600)
+            from_numbers = np.round(number * 3600)  # 17.7 means 17:42.
     elif most((number <= 24) & ~padded.to_numpy(zero_copy_only=False)):
-        figured = whole * 3600
+        from_numbers = whole * 3600
     else:
-        # As on a clock, or else counted in minutes or seconds since midnight.
+        # The numbers are HHMM or HHMMSS, or else minutes or seconds since midnight.
         long = rows[number > 2400].sum() > rows.sum() / 2
-        figured = _from_digits(whole // 100) + whole % 100 if long else _from_digits(whole)
+        from_numbers = (
+            _hhmm_to_seconds(whole // 100) + whole % 100 if long else _hhmm_to_seconds(whole)
+        )
         counted = whole * (1 if long else 60)
-        if rows.sum() >= 10 and not most(figured <= DAY) and most(counted <= DAY):
-            figured = counted
-    figured[(figured < 0) | (figured > DAY)] = np.nan
-    spelled, _ = _clock(pc.coalesce(_split(words)[1], words))
+        if rows.sum() >= 10 and not most(from_numbers <= DAY) and most(counted <= DAY):
+            from_numbers = counted
+    from_numbers[(from_numbers < 0) | (from_numbers > DAY)] = np.nan
+    from_text, _ = _parse_clock(pc.coalesce(_split_date_and_time(words)[1], words))
     # 24:00 is the end of the day that the row names.
-    seconds: Floats = np.where(np.isnan(number), spelled, figured)
+    seconds: Floats = np.where(np.isnan(number), from_text, from_numbers)
     return np.where(seconds == DAY, DAY - 1, seconds)
 
 
-def _from_digits(hhmm: Floats) -> Floats:
+def _hhmm_to_seconds(hhmm: Floats) -> Floats:
+    """Convert numbers such as 1742 to seconds since midnight, or NaN if the minutes exceed 59."""
     return np.where(hhmm % 100 < 60, hhmm // 100 * 3600 + hhmm % 100 * 60, np.nan)

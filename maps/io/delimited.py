@@ -1,6 +1,7 @@
-"""Delimited text in any ordinary encoding and dialect, read block by block."""
+"""Read delimited text in any ordinary encoding and dialect, block by block."""
 
 import codecs
+import contextlib
 import csv
 import io
 import itertools
@@ -16,6 +17,7 @@ import pyarrow.csv
 
 from maps.errors import InputError
 from maps.io import limits
+from maps.io.table import Columns
 
 DELIMITERS = ",;\t|"
 # A block that fits the processor's cache parses twice as fast. Later steps want longer columns.
@@ -27,7 +29,7 @@ _LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
 
 
 def wide_encoding(start: bytes) -> str | None:
-    """UTF-16 or UTF-32, if a file's first bytes show it by a mark or by their zeros."""
+    """Detect UTF-16 or UTF-32 from the byte-order mark or the zeros in a file's first bytes."""
     if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return "utf-32"
     if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -39,14 +41,21 @@ def wide_encoding(start: bytes) -> str | None:
 
 
 def is_binary(start: bytes) -> bool:
-    """Whether a file's first bytes hold more control characters than text would."""
+    """Tell whether a file's first bytes hold more control characters than text would."""
     return len(re.findall(rb"[\x01-\x08\x0e-\x19]", start)) > 3 or start.count(0) > len(start) / 2
 
 
-def blocks_of(
+def read_blocks(
     name: str, stream: IO[bytes], encoding: str | None, check_size: Callable[[int], None]
 ) -> Iterator[bytes]:
-    """The text as UTF-8, in blocks that end where a row does."""
+    """Yield a stream's text as UTF-8, in blocks that end where a row ends.
+
+    Args:
+        name: The file's name, for error messages.
+        stream: The file's bytes, unpacked.
+        encoding: The result of `wide_encoding`. None means UTF-8 or Windows-1252.
+        check_size: A function that is given the bytes read so far, and raises if they are too many.
+    """
     decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
     rest, total = b"", 0
     while data := stream.read(BLOCK_BYTES if total else _FIRST_BLOCK_BYTES):
@@ -57,38 +66,41 @@ def blocks_of(
         rest = block[end:]
         limits.check(name, len(rest), limits.LINE_BYTES, "bytes in a row")
         if end:
-            yield _utf8(block[:end])
+            yield _to_utf8(block[:end])
     if rest := rest.rstrip(b"\x1a"):  # Old Windows tools end a file with Ctrl-Z.
-        yield _utf8(rest)
+        yield _to_utf8(rest)
 
 
 def _end_of_rows(block: bytes) -> int:
-    """The position after the last line end that is not inside quotes."""
+    """Return the position after the last line end that is not inside quotes."""
 
     def line_end(before: int) -> int:
         feed = block.rfind(b"\n", 0, before)
         return max(feed, block.rfind(b"\r", feed + 1, before)) + 1
 
     last = end = line_end(len(block))
-    quotes = _quotes_in(block, end)
+    quotes = _count_quotes(block, end)
     while quotes % 2 and last - end < _FIRST_BLOCK_BYTES // 2:
         earlier = line_end(end - 1)
         quotes -= block.count(b'"', earlier, end)
         end = earlier
-    return last if quotes % 2 else end  # No cell is that long: it is a stray quote.
+    # A quote that is still open so far back is a stray one, because no cell is that long.
+    return last if quotes % 2 else end
 
 
-def _quotes_in(block: bytes, end: int) -> int:
+def _count_quotes(block: bytes, end: int) -> int:
+    """Count the quotes in `block[:end]`. NumPy does that faster than `bytes.count`."""
     if b'"' not in block:
         return 0
     return int(np.count_nonzero(np.frombuffer(block, np.uint8, end) == ord('"')))
 
 
-def _utf8(block: bytes) -> bytes:
+def _to_utf8(block: bytes) -> bytes:
+    """Return a block as clean UTF-8. One that is not valid UTF-8 is taken for Windows-1252."""
     block = block.replace(b"\0", b"")  # Fixed-width exports pad their text with these.
     if block.isascii():
         return block
-    # Files joined end to end have a mark at each seam.
+    # Files joined end to end have a byte-order mark at each seam.
     block = block.replace(codecs.BOM_UTF8, b"")
     try:
         block.decode()
@@ -98,7 +110,7 @@ def _utf8(block: bytes) -> bytes:
 
 
 def first_rows(block: bytes, delimiter: str, count: int) -> tuple[list[list[str]], list[int]]:
-    """The first rows of a block, empty lines aside, and the byte at which each ends."""
+    """Return a block's first `count` rows that are not empty, and the byte at which each ends."""
     position = 0
 
     def lines() -> Iterator[str]:
@@ -109,33 +121,40 @@ def first_rows(block: bytes, delimiter: str, count: int) -> tuple[list[list[str]
 
     rows, ends = [], []
     reader = csv.reader(lines(), delimiter=delimiter, skipinitialspace=True)
-    try:
+    # An error here means a wrong delimiter, or a fault that `parse_block` will report.
+    with contextlib.suppress(csv.Error):
         for row in itertools.islice(filter(None, reader), count):
             rows.append(row)
             ends.append(position)
-    except csv.Error:  # The wrong delimiter, or a fault that `columns_of` reports.
-        pass
     return rows, ends
 
 
-def joined(blocks: Iterator[list[pa.Array]]) -> Iterator[list[pa.Array]]:
-    """The columns of several blocks at a time. A second thread parses the next meanwhile."""
+def join_blocks(blocks: Iterator[Columns]) -> Iterator[Columns]:
+    """Join parsed blocks into longer columns, while a second thread parses the next ones."""
 
-    def following() -> list[pa.Array]:
+    def next_group() -> Columns:
         group = list(itertools.islice(blocks, BLOCKS_JOINED))
         return [pa.concat_arrays(parts) for parts in zip(*group, strict=True)]
 
     with ThreadPoolExecutor(1) as parser:
-        ahead = parser.submit(following)
+        ahead = parser.submit(next_group)
         while columns := ahead.result():
-            ahead = parser.submit(following)
+            ahead = parser.submit(next_group)
             yield columns
 
 
-def columns_of(name: str, block: bytes, delimiter: str, width: int) -> list[pa.Array]:
-    """The cells of a block, column by column."""
-    quotes = _quotes_in(block, len(block))
-    columns = _parsed(name, block, delimiter, width, quotes)
+def parse_block(name: str, block: bytes, delimiter: str, width: int) -> Columns:
+    """Parse a block of UTF-8 rows into `width` columns of strings.
+
+    Raises:
+        InputError: A row has too many cells or an unclosed quote.
+    """
+    quotes = _count_quotes(block, len(block))
+    columns = None
+    if quotes % 2 == 0:
+        with contextlib.suppress(pa.ArrowInvalid):
+            columns = _parse_with_arrow(block, delimiter, width, quoted=quotes > 0)
+    columns = columns or parse_ragged_block(name, block, delimiter, width, strict=quotes % 2 == 1)
     if quotes and len(columns[0]) < max(block.count(b"\n"), block.count(b"\r")):
         for column in columns:
             # Two stray quotes make one cell of all the rows between them.
@@ -148,37 +167,31 @@ def columns_of(name: str, block: bytes, delimiter: str, width: int) -> list[pa.A
     return columns
 
 
-def _parsed(name: str, block: bytes, delimiter: str, width: int, quotes: int) -> list[pa.Array]:
-    odd_quotes = quotes % 2 == 1
-    if not odd_quotes:
-        names = [str(position) for position in range(width)]
-        try:
-            table = pyarrow.csv.read_csv(
-                pa.BufferReader(block),
-                pyarrow.csv.ReadOptions(
-                    column_names=names, use_threads=False, block_size=len(block) + 1
-                ),
-                pyarrow.csv.ParseOptions(delimiter=delimiter, quote_char='"' if quotes else False),
-                pyarrow.csv.ConvertOptions(
-                    column_types=dict.fromkeys(names, pa.large_string()),
-                    check_utf8=False,
-                    strings_can_be_null=True,
-                    null_values=["", "NULL", "NA"],
-                ),
-            )
-            return [
-                column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
-                for column in table.columns
-            ]
-        except pa.ArrowInvalid:
-            pass
-    return ragged_columns_of(name, block, delimiter, width, strict=odd_quotes)
+def _parse_with_arrow(block: bytes, delimiter: str, width: int, *, quoted: bool) -> Columns:
+    """Parse a block quickly. Raise `ArrowInvalid` if a row has not exactly `width` cells."""
+    names = [str(position) for position in range(width)]
+    table = pyarrow.csv.read_csv(
+        pa.BufferReader(block),
+        pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(block) + 1),
+        pyarrow.csv.ParseOptions(delimiter=delimiter, quote_char='"' if quoted else False),
+        pyarrow.csv.ConvertOptions(
+            column_types=dict.fromkeys(names, pa.large_string()),
+            check_utf8=False,
+            strings_can_be_null=True,
+            null_values=["", "NULL", "NA"],
+        ),
+    )
+    # Combining copies even a lone chunk.
+    return [c.chunk(0) if c.num_chunks == 1 else c.combine_chunks() for c in table.columns]
 
 
-def ragged_columns_of(
+def parse_ragged_block(
     name: str, block: bytes, delimiter: str, width: int, *, strict: bool
-) -> list[pa.Array]:
-    """The plain, slower twin of `columns_of`, which also fills rows that stop short."""
+) -> Columns:
+    """Parse a block like `parse_block`, but slowly, and pad the rows that have too few cells.
+
+    With `strict`, a quote that is never closed raises `InputError`.
+    """
     lines = io.StringIO(block.decode(), newline="")
     rows: list[list[str]] = []
     try:

@@ -1,10 +1,10 @@
-"""Fetches the Department for Transport's collisions and traffic counts into the cache."""
+"""Download tables into the cache, and replace a copy that lacks a year which is asked for."""
 
 import http.client
+import re
 import time
 import urllib.error
 import urllib.request
-from collections.abc import Sequence
 from pathlib import Path
 
 from filelock import FileLock
@@ -12,134 +12,151 @@ from tqdm import tqdm
 
 from maps.errors import InputError
 from maps.io import limits
-from maps.io.cache import cache_folder
-from maps.io.formats import tables_in
+from maps.io.cache import Entry, cache_folder, cached
+from maps.io.dates import DAY
+from maps.io.formats import read_tables
 
-COLLISIONS_URL = (
-    "https://data.dft.gov.uk/road-accidents-safety-data/"
-    "dft-road-casualty-statistics-collision-{}.csv"
-)
-TRAFFIC_URL = (
-    "https://storage.googleapis.com/dft-statistics/road-traffic/downloads/data-gov-uk/"
-    "dft_traffic_counts_aadf.zip"
-)
 PAUSES = (1.0, 4.0)  # seconds before each further try
-TIMEOUT = 30.0
-
-_FIRST_YEAR = 1979
-_YEARS_TO_PUBLISH = 2
-_YEARS_KEPT = 7
-_ALL_YEARS = "1979-latest-published-year"
-_SEVERITY = {"accidentseverity", "collisionseverity", "legacycollisionseverity"}
+TIMEOUT = 30.0  # seconds
 
 
-class _NotPublishedError(InputError):
-    """The server says that it has no such file."""
+class NotPublishedError(InputError):
+    """The server has no such file, or its file lacks the year that is needed."""
 
 
 class _TransferError(Exception):
-    """What arrived is not the whole file."""
+    """The download is incomplete, or is not the table."""
 
 
-def fetch_collisions(years: Sequence[int] | None) -> list[Path]:
-    """Files that hold the collisions of these years, and perhaps of others too."""
-    if not years:
-        raise InputError("accidents.path=dft needs the years, as in 'accidents.years=[2023]'.")
-    this_year = time.gmtime().tm_year
-    if min(years) < _FIRST_YEAR or max(years) >= this_year:
-        raise InputError(f"accidents.years: DfT publishes whole years, from {_FIRST_YEAR} on.")
-    whole = COLLISIONS_URL.format(_ALL_YEARS)
-    files = []
-    for year in sorted(set(years)):
-        url, age = COLLISIONS_URL.format(year), this_year - year
-        # DfT withdraws the files of old years, which leaves only the file of all years.
-        in_whole = age > _YEARS_KEPT or (age > _YEARS_TO_PUBLISH and _place_of(whole).exists())
-        if in_whole and not _place_of(url).exists():
-            break
-        try:
-            files.append(_fetch(url, _SEVERITY, "accidents.path"))
-        except _NotPublishedError:
-            if age <= _YEARS_TO_PUBLISH:
-                raise
-            break
-    else:
-        return files
-    return [_fetch(whole, _SEVERITY, "accidents.path")]
-
-
-def fetch_traffic() -> Path:
-    """The file of annual average daily flows at every count point, for all years."""
-    return _fetch(TRAFFIC_URL, {"allmotorvehicles"}, "traffic.path")
-
-
-def _place_of(url: str) -> Path:
+def _cached_path(url: str) -> Path:
+    """Return where the cache keeps the download from an address."""
     return cache_folder() / "downloads" / url.rpartition("/")[2]
 
 
-def _fetch(url: str, columns: set[str], setting: str) -> Path:
-    """The file at an address, fetched once. It must be a table with one of the columns."""
-    file = _place_of(url)
-    if file.exists():
+def fetch(url: str, columns: set[str], setting: str, *, year: int = 0) -> Path:
+    """Return the cached copy of a table, and download it if it is missing or ends too early.
+
+    A publisher may add years to a file and keep its address. So a copy that ends before `year` is
+    replaced, provided that the server's file has changed.
+
+    Args:
+        url: The address of a table, or of an archive of tables.
+        columns: Header keys of which the table must have one, to tell it from an error page.
+        setting: The setting that takes a local file instead, for error messages.
+        year: The latest year that the caller needs.
+
+    Raises:
+        NotPublishedError: The server has no such file, or its file also ends before `year`.
+        InputError: The file cannot be downloaded or saved.
+    """
+    file = _cached_path(url)
+    if is_cached(url, year):
         return file
-    partial = file.with_name(file.name + ".partial")
     cure = f"Fetch it yourself and save it as {file}, or give its path as {setting}."
+    if file.exists():
+        cure = f"The cached copy ends in {_last_year(file)}, before {year}. {cure}"
     try:
         file.parent.mkdir(parents=True, exist_ok=True)
         with FileLock(file.with_name(file.name + ".lock")):
-            try:
-                if not file.exists():  # Another job may have fetched it meanwhile.
-                    _transfer_with_retries(url, partial, columns, cure)
-                    partial.replace(file)
-            finally:
-                partial.unlink(missing_ok=True)
+            if not is_cached(url, year):  # Another job may have fetched it meanwhile.
+                _download(url, file, columns, cure)
     except OSError as error:
         raise InputError(
             f"{url} cannot be saved in {file.parent}: {error.strerror}. "
             "Set SIM_CACHE to a folder that you can write to."
         ) from error
+    if not is_cached(url, year):
+        raise NotPublishedError(
+            f"{url} ends in {_last_year(file)}, so {year} is not published yet. "
+            f"Choose earlier years, or give a file that has them as {setting}."
+        )
     return file
 
 
-def _transfer_with_retries(url: str, partial: Path, columns: set[str], cure: str) -> None:
+def is_cached(url: str, year: int = 0) -> bool:
+    """Tell whether the cache has a copy of an address, with rows up to `year` if that is given."""
+    file = _cached_path(url)
+    return file.exists() and (not year or year <= _last_year(file))
+
+
+def _last_year(file: Path) -> int:
+    """Return the latest year in a file's columns of years or dates, or 9999 if it has none.
+
+    The file may be over 1 GB, so the answer is cached until its size or time stamp changes.
+    """
+
+    def scan() -> Entry:
+        years: set[str] = set()
+        for table in read_tables(file, known={"year", "date"}):
+            columns = [key for key in table.columns if re.fullmatch(".*year|date", key)]
+            for chunk in table.chunks(columns):
+                text = " ".join(cell for key in columns for cell in chunk[key].dropna().unique())
+                years.update(re.findall(r"\b(?:19|20)\d\d\b", text))
+        return {}, {"year": int(max(years, default=9999))}
+
+    key = [file.name, file.stat().st_size, file.stat().st_mtime_ns]
+    return int(cached("years", key, scan)[1]["year"])
+
+
+def _download(url: str, file: Path, columns: set[str], cure: str) -> None:
+    """Download a table in up to three tries, and let only a whole one replace `file`."""
+    partial = file.with_name(file.name + ".partial")
+    request = urllib.request.Request(url, headers={"User-Agent": "vehicular-fl-sim"})
     for pause in (0, *PAUSES):
         time.sleep(pause)
         try:
-            _transfer(url, partial)
+            with urllib.request.urlopen(request, timeout=TIMEOUT) as reply:
+                if file.exists() and _seems_unchanged(file, reply.length):
+                    return
+                _save(url, reply, partial)
             _check_table(partial, columns)
+            partial.replace(file)
             return
         except urllib.error.HTTPError as error:
             error.close()
             cause = f"the server answered {error.code}"
             if error.code in (403, 404, 410):
-                raise _NotPublishedError(f"{url} is not published ({cause}). {cure}") from error
+                raise NotPublishedError(f"{url} is not published ({cause}). {cure}") from error
         except (OSError, http.client.HTTPException, _TransferError) as error:
             cause = str(getattr(error, "reason", error))
+        finally:
+            partial.unlink(missing_ok=True)
     raise InputError(f"{url} could not be downloaded ({cause}). {cure}")
 
 
-def _transfer(url: str, partial: Path) -> None:
-    request = urllib.request.Request(url, headers={"User-Agent": "vehicular-fl-sim"})
-    with urllib.request.urlopen(request, timeout=TIMEOUT) as reply, partial.open("wb") as stream:
-        size, last = reply.length, b""
-        limits.check(url, size or 0, limits.BYTES, "bytes")
-        with tqdm(desc=partial.stem, total=size, unit="B", unit_scale=True, leave=False) as bar:
-            while data := reply.read(2**20):
-                bar.update(stream.write(data))
-                limits.check(url, stream.tell(), limits.BYTES, "bytes")
-                last = data[-1:]
+def _seems_unchanged(file: Path, length: int | None) -> bool:
+    """Tell whether a copy has the length that the server states, or else is under a day old."""
+    if length is None:
+        return time.time() - file.stat().st_mtime < DAY
+    return length == file.stat().st_size
+
+
+def _save(url: str, reply: http.client.HTTPResponse, partial: Path) -> None:
+    """Write a reply's body to a file, and raise `_TransferError` if it is cut off."""
+    size, last = reply.length, b""
+    limits.check(url, size or 0, limits.BYTES, "bytes")
+    progress = tqdm(desc=partial.stem, total=size, unit="B", unit_scale=True, leave=False)
+    with progress, partial.open("wb") as stream:
+        while data := reply.read(2**20):
+            progress.update(stream.write(data))
+            limits.check(url, stream.tell(), limits.BYTES, "bytes")
+            last = data[-1:]
         if size is not None and stream.tell() != size:
             raise _TransferError(f"it was cut off after {stream.tell():,} of {size:,} bytes")
-        # With no length stated, only a finished last line shows that text is whole.
-        if size is None and not reply.chunked and url.endswith(".csv") and last != b"\n":
-            raise _TransferError("it was cut off within a line")
+    # With no length stated, only a finished last line shows that text is whole.
+    if size is None and not reply.chunked and url.endswith(".csv") and last != b"\n":
+        raise _TransferError("it was cut off within a line")
 
 
 def _check_table(file: Path, columns: set[str]) -> None:
-    """Read the file to its end, which also tries the checksums of an archive."""
+    """Raise `_TransferError` unless a file is a table with rows and one of the `columns`.
+
+    The file is read to its end, which also verifies the checksums of an archive.
+    """
     try:
         rows = sum(
             len(batch[table.columns[0]])
-            for table in tables_in(file, known=columns)
+            for table in read_tables(file, known=columns)
             if columns.intersection(table.columns)
             for batch in table.batches()
         )

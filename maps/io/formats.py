@@ -1,4 +1,8 @@
-"""Finds the tables in files: text, workbooks and Parquet, loose or packed."""
+"""Detect a file's format from its content, and read the tables in it.
+
+A table may be delimited text, a workbook's sheet or a Parquet file, and may be compressed or lie
+inside an archive.
+"""
 
 import bz2
 import contextlib
@@ -20,25 +24,32 @@ import pyarrow.parquet
 from maps.errors import InputError
 from maps.io import cells, delimited, limits, sheets
 from maps.io.paths import TABLE_FORMATS, looks_like_table
-from maps.io.table import Columns, Table, find_header, plain
+from maps.io.table import Columns, Table, find_header, header_key
 
 _UNPACKERS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
-_DAMAGE = (OSError, EOFError, UnicodeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
+_READ_ERRORS = (OSError, EOFError, UnicodeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
 _HEAD_ROWS = 200
 _BATCH_ROWS = 65_536
 
 
-class NoTableError(InputError):
-    """A file is sound, but holds no table."""
+class _NoTableError(InputError):
+    """A file can be read, but holds no table."""
 
 
 @dataclass(frozen=True)
-class _Content:
-    """Bytes that can be opened again and again: a file, or something packed in one."""
+class _Source:
+    """Bytes that can be opened any number of times: a file, or something packed inside one.
+
+    Attributes:
+        name: What messages call it, such as "2015.zip/accidents.csv".
+        opener: A function that opens the unpacked bytes.
+        size_on_disk: The size of the outermost file, in bytes.
+        depth: How many layers of packing surround it.
+    """
 
     name: str
     opener: Callable[[], contextlib.AbstractContextManager[IO[bytes]]]
@@ -47,16 +58,19 @@ class _Content:
 
     @contextlib.contextmanager
     def open(self) -> Iterator[IO[bytes]]:
+        """Open the bytes, and turn any failure to read them into an `InputError`."""
         try:
             with self.opener() as stream:
                 yield stream
-        except (*_DAMAGE, NotImplementedError, pa.ArrowInvalid) as error:
+        except (*_READ_ERRORS, NotImplementedError, pa.ArrowInvalid) as error:
             raise InputError(
                 f"{self.name} cannot be read ({error}). "
                 "If it is damaged or cut short, fetch or save it again."
             ) from error
 
-    def inner(self, name: str, unpack: Callable[[IO[bytes]], Any]) -> "_Content":
+    def unpacked(self, name: str, unpack: Callable[[IO[bytes]], Any]) -> "_Source":
+        """Return the source that `unpack` opens inside this one."""
+
         @contextlib.contextmanager
         def opener() -> Iterator[IO[bytes]]:
             with self.opener() as outer, unpack(outer) as stream:
@@ -65,81 +79,118 @@ class _Content:
         limits.check(self.name, self.depth + 1, limits.ARCHIVE_DEPTH, "archives within each other")
         return replace(self, name=name, opener=opener, depth=self.depth + 1)
 
-    def check_size(self, unpacked: int) -> None:
-        limits.check_unpacked(self.name, unpacked, self.size_on_disk)
+    def check_size(self, size: int) -> None:
+        """Raise `InputError` if `size` unpacked bytes are too many for this file."""
+        limits.check_unpacked(self.name, size, self.size_on_disk)
 
-    def seekable(self) -> "_Content":
-        """The same, held in memory if it is packed, since seeking would unpack it many times."""
+    def seekable(self) -> "_Source":
+        """Load a packed source into memory, since every seek would otherwise unpack it again."""
         if not self.depth:
             return self
-        held = io.BytesIO()
+        buffer = io.BytesIO()
         with self.open() as stream:
             while data := stream.read(delimited.BLOCK_BYTES):
-                held.write(data)
-                self.check_size(held.tell())
-                limits.check(self.name, held.tell(), limits.IN_MEMORY_BYTES, "packed bytes")
-        return replace(self, opener=functools.partial(io.BytesIO, held.getvalue()))
+                buffer.write(data)
+                self.check_size(buffer.tell())
+                limits.check(self.name, buffer.tell(), limits.IN_MEMORY_BYTES, "packed bytes")
+        return replace(self, opener=functools.partial(io.BytesIO, buffer.getvalue()))
 
 
-def tables_in(file: Path, *, known: Collection[str]) -> Iterator[Table]:
-    """Each table in a file, told by content. `known` plain names find a header under a title."""
+def read_tables(file: Path, *, known: Collection[str]) -> Iterator[Table]:
+    """Yield each table in a file.
+
+    Args:
+        file: The file, whose extension does not matter.
+        known: Header keys to expect, by which a header is found below a title.
+
+    Raises:
+        InputError: The file is damaged, is too large or holds no table.
+    """
     size = file.stat().st_size if file.is_file() else 0
-    content = _Content(file.name, lambda: file.open("rb"), size)
-    content.check_size(size)
-    tables = _tables(content, known)
+    source = _Source(file.name, lambda: file.open("rb"), size)
+    source.check_size(size)
+    tables = _read_by_content(source, known)
     first = next(tables, None)
     if first is None:
-        raise NoTableError(f"{file.name} is empty or is not a table. {TABLE_FORMATS}")
+        raise _NoTableError(f"{file.name} is empty or is not a table. {TABLE_FORMATS}")
     yield first
     yield from tables
 
 
-def _tables(content: _Content, known: Collection[str]) -> Iterator[Table]:
-    with content.open() as stream:
+def matching_tables(
+    file: Path, known: Collection[str], fault_of: Callable[[Table], str | None], skipped: list[str]
+) -> Iterator[Table]:
+    """Yield the tables of a file that a reader can use, and say why each other one is skipped.
+
+    Args:
+        file: A file that may hold any number of tables, or none.
+        known: The header keys that the reader looks for.
+        fault_of: A function that returns None for a usable table, and otherwise what is wrong with
+            it, in words that follow the table's name.
+        skipped: A list that gains a sentence for each table or file that is skipped.
+    """
+    try:
+        for table in read_tables(file, known=known):
+            if fault := fault_of(table):
+                skipped.append(f"{table.name} {fault}.")
+            else:
+                yield table
+    except _NoTableError as error:
+        skipped.append(str(error))
+
+
+def _read_by_content(source: _Source, known: Collection[str]) -> Iterator[Table]:
+    """Pick the reader by the first bytes. An unknown binary format yields nothing."""
+    with source.open() as stream:
         start = stream.read(1024)
     unpack = next((way for magic, way in _UNPACKERS.items() if start.startswith(magic)), None)
     if unpack:
-        yield from _tables(content.inner(content.name, unpack), known)
+        yield from _read_by_content(source.unpacked(source.name, unpack), known)
     elif start.startswith(b"PK\x03\x04"):
-        yield from _archive(content.seekable(), known)
+        yield from _read_zip(source.seekable(), known)
     elif start.startswith(b"PAR1"):
-        yield _parquet(content.seekable())
+        yield _read_parquet(source.seekable())
     elif start.startswith(b"\xd0\xcf\x11\xe0"):
-        yield from _workbook(content.seekable(), known)
+        yield from _read_workbook(source.seekable(), known)
     elif start.startswith(b"version https://git-lfs"):
-        raise InputError(f"{content.name} is only a Git LFS pointer. Fetch it with `git lfs pull`.")
+        raise InputError(f"{source.name} is only a Git LFS pointer. Fetch it with `git lfs pull`.")
     elif (encoding := delimited.wide_encoding(start)) or not delimited.is_binary(start):
-        yield from _text(content, encoding, known)
+        yield from _read_text(source, encoding, known)
 
 
-def _archive(content: _Content, known: Collection[str]) -> Iterator[Table]:
-    with content.open() as stream, zipfile.ZipFile(stream) as archive:
+def _read_zip(source: _Source, known: Collection[str]) -> Iterator[Table]:
+    """Yield the tables in a zip's members, or its sheets if it is an xlsx workbook."""
+    with source.open() as stream, zipfile.ZipFile(stream) as archive:
         members = sorted(archive.infolist(), key=lambda member: member.filename)
-        limits.check(content.name, len(members), limits.ARCHIVE_MEMBERS, "files")
-        content.check_size(sum(member.file_size for member in members))
+        limits.check(source.name, len(members), limits.ARCHIVE_MEMBERS, "files")
+        source.check_size(sum(member.file_size for member in members))
         if any(member.flag_bits & 1 for member in members):
-            raise InputError(f"{content.name} needs a password. Unpack it and give the contents.")
+            raise InputError(f"{source.name} needs a password. Unpack it and give the contents.")
         if is_workbook := "xl/workbook.xml" in archive.namelist():
-            sheets.check_workbook(content.name, archive)
+            sheets.check_workbook(source.name, archive)
     if is_workbook:
-        yield from _workbook(content, known)
+        yield from _read_workbook(source, known)
         return
     for member in members:
-        # pandas gives the one file in a zip no ending.
+        # pandas gives the only file in a zip no extension.
         wanted = len(members) == 1 or looks_like_table(PurePosixPath(member.filename))
         if wanted and not member.is_dir():
             unpack = functools.partial(_open_member, member)
-            yield from _tables(content.inner(f"{content.name}/{member.filename}", unpack), known)
+            yield from _read_by_content(
+                source.unpacked(f"{source.name}/{member.filename}", unpack), known
+            )
 
 
 def _open_member(member: zipfile.ZipInfo, stream: IO[bytes]) -> IO[bytes]:
     return zipfile.ZipFile(stream).open(member)
 
 
-def _text(content: _Content, encoding: str | None, known: Collection[str]) -> Iterator[Table]:
+def _read_text(source: _Source, encoding: str | None, known: Collection[str]) -> Iterator[Table]:
+    """Yield the one table in a text file, split by the delimiter that gives the best header."""
+
     def blocks() -> Iterator[bytes]:
-        with content.open() as stream:
-            every = delimited.blocks_of(content.name, stream, encoding, content.check_size)
+        with source.open() as stream:
+            every = delimited.read_blocks(source.name, stream, encoding, source.check_size)
             yield from (block for block in every if not block.isspace())
 
     head = next(blocks(), b"")
@@ -162,49 +213,53 @@ def _text(content: _Content, encoding: str | None, known: Collection[str]) -> It
     def parsed() -> Iterator[Columns]:
         for number, block in enumerate(blocks()):
             rest = block if number else block[ends[at] :]
-            yield delimited.columns_of(content.name, rest, delimiter, len(header))
+            yield delimited.parse_block(source.name, rest, delimiter, len(header))
 
     decimal = _decimal_mark(header, body) or ("," if delimiter == ";" else ".")
-    yield Table(content.name, header, lambda: delimited.joined(parsed()), decimal)
+    yield Table(source.name, header, lambda: delimited.join_blocks(parsed()), decimal)
 
 
 def _decimal_mark(header: list[str], rows: list[list[str]]) -> str | None:
-    """The mark that the first rows show. A time such as 17.42 says nothing about it."""
-    telling = ["time" not in plain(name) for name in header]
-    sample = [cell for row in rows for cell in itertools.compress(row, telling)]
+    """Return the decimal mark that the first rows show, leaving out times such as 17.42."""
+    is_evidence = ["time" not in header_key(name) for name in header]
+    sample = [cell for row in rows for cell in itertools.compress(row, is_evidence)]
     return cells.decimal_mark(pa.array(sample, pa.large_string()))
 
 
-def _workbook(content: _Content, known: Collection[str]) -> Iterator[Table]:
-    with content.open() as stream:
+def _read_workbook(source: _Source, known: Collection[str]) -> Iterator[Table]:
+    """Yield a table for each sheet that has rows."""
+    with source.open() as stream:
         data = stream.read()
-    for sheet, rows in sheets.sheets_of(content.name, data):
+    for sheet, rows in sheets.read_sheets(source.name, data):
         if rows:
-            head = [list(map(sheets.spelled, row)) for row in rows[:_HEAD_ROWS]]
+            head = [list(map(sheets.cell_as_text, row)) for row in rows[:_HEAD_ROWS]]
             at = find_header(head, known)[2]
             read = functools.partial(_sheet_columns, rows[at + 1 :])
-            name = f"{content.name}, sheet {sheet}"
+            name = f"{source.name}, sheet {sheet}"
             yield Table(name, head[at], read, _decimal_mark(head[at], head[at + 1 :]) or ".")
 
 
 def _sheet_columns(rows: list[list[Any]]) -> Iterator[Columns]:
+    """Yield a sheet's rows as batches of text columns."""
     for start in range(0, len(rows), _BATCH_ROWS):
         yield [
-            pa.array([sheets.spelled(cell) or None for cell in column], pa.large_string())
+            pa.array([sheets.cell_as_text(cell) or None for cell in column], pa.large_string())
             for column in zip(*rows[start : start + _BATCH_ROWS], strict=True)
         ]
 
 
-def _parquet(content: _Content) -> Table:
+def _read_parquet(source: _Source) -> Table:
+    """Return a Parquet file as a table, after checking the size that its metadata states."""
+
     def read() -> Iterator[Columns]:
-        with content.open() as stream:
+        with source.open() as stream:
             file = pyarrow.parquet.ParquetFile(stream, pre_buffer=False)
             for batch in file.iter_batches(_BATCH_ROWS, use_threads=False):
-                yield [sheets.spelled_column(column) for column in batch.columns]
+                yield [sheets.column_as_text(column) for column in batch.columns]
 
-    with content.open() as stream:
+    with source.open() as stream:
         file = pyarrow.parquet.ParquetFile(stream)
-        limits.check(content.name, file.metadata.num_rows, limits.ROWS, "rows")
+        limits.check(source.name, file.metadata.num_rows, limits.ROWS, "rows")
         groups = map(file.metadata.row_group, range(file.num_row_groups))
-        content.check_size(sum(group.total_byte_size for group in groups))
-        return Table(content.name, file.schema_arrow.names, read)
+        source.check_size(sum(group.total_byte_size for group in groups))
+        return Table(source.name, file.schema_arrow.names, read)

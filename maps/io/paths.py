@@ -1,4 +1,4 @@
-"""Find the files that an input's `path` setting names."""
+"""Find the table files that a `path` setting names, and the data embedded in the package."""
 
 import glob
 from collections.abc import Sequence
@@ -9,12 +9,20 @@ from maps.errors import InputError
 EMBEDDED = Path(__file__).parents[1] / "embedded"
 TABLE_FORMATS = "Give a CSV, xlsx or Parquet file, or a zip or gzip of one."
 
-_SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".parquet", ".pq"}
-_SUFFIXES |= {".zip", ".gz", ".bz2", ".xz"}
+_TABLE_SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".parquet", ".pq"}
+_TABLE_SUFFIXES |= {".zip", ".gz", ".bz2", ".xz"}
 
 
-def expand(path: str | Sequence[str], *, setting: str) -> list[Path]:
-    """The files that a setting names: a file, a folder, a pattern, or a list of those."""
+def table_files(path: str | Sequence[str], *, setting: str) -> list[Path]:
+    """List the files that a setting names, each once.
+
+    Args:
+        path: A file, a folder, a glob pattern, or a list of those.
+        setting: The setting's name, for error messages.
+
+    Raises:
+        InputError: An entry is empty, does not exist or holds no table.
+    """
     files: dict[Path, Path] = {}
     for entry in [path] if isinstance(path, str | PurePath) else path:
         if not str(entry).strip():
@@ -38,6 +46,7 @@ def expand(path: str | Sequence[str], *, setting: str) -> list[Path]:
 
 
 def _files_at(place: Path) -> list[Path]:
+    """Return a file itself, or the files below a folder that look like tables."""
     if not place.is_dir():
         return [place] if place.is_file() else []
     inside = (file for file in place.rglob("*") if looks_like_table(file.relative_to(place)))
@@ -45,5 +54,6 @@ def _files_at(place: Path) -> list[Path]:
 
 
 def looks_like_table(path: PurePath) -> bool:
+    """Tell whether a path has the extension of a table or archive, and is not hidden."""
     hidden = any(part.startswith((".", "~$", "__MACOSX")) for part in path.parts)
-    return path.suffix.lower() in _SUFFIXES and not hidden
+    return path.suffix.lower() in _TABLE_SUFFIXES and not hidden

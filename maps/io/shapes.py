@@ -1,4 +1,4 @@
-"""Reading a file of shapes, for maps and roads alike."""
+"""Find and read a file of shapes, such as a map's polygons or a set of roads."""
 
 import io
 import json
@@ -14,13 +14,21 @@ from maps.errors import InputError
 from maps.io.crs import DEGREES, NATIONAL_GRID, parse_crs
 
 MAX_BYTES = 4 * 2**30
-_JSON_FILES = {".geojson", ".json", ".topojson"}
-_SHAPE_FILES = {".shp", ".gpkg", ".fgb", ".parquet", ".gml", *_JSON_FILES}
-_SIDECARS = {".dbf", ".prj", ".shx", ".cpg"}
+_JSON_SUFFIXES = {".geojson", ".json", ".topojson"}
+_SHAPE_SUFFIXES = {".shp", ".gpkg", ".fgb", ".parquet", ".gml", *_JSON_SUFFIXES}
+_SIDECAR_SUFFIXES = {".dbf", ".prj", ".shx", ".cpg"}
 
 
 def shape_files(path: str, *, setting: str) -> list[Path]:
-    """The file that `path` means, followed by its companions if it is a shapefile."""
+    """Return the file that a path names, followed by its companions if it is a shapefile.
+
+    Args:
+        path: A file, a file geodatabase, or a folder with one file of shapes.
+        setting: The group of settings that messages name, "districts" or "roads".
+
+    Raises:
+        InputError: The path does not exist, or does not name exactly one file of shapes.
+    """
     file = Path(path).expanduser()
     if not file.exists():
         raise InputError(f"{setting}.path: {file} does not exist. Give a file on this computer.")
@@ -28,7 +36,7 @@ def shape_files(path: str, *, setting: str) -> list[Path]:
         inside = sorted(part for part in file.iterdir() if part.is_file())
         if file.suffix.lower() == ".gdb":
             return [file, *inside]
-        found = [part for part in inside if part.suffix.lower() in _SHAPE_FILES]
+        found = [part for part in inside if part.suffix.lower() in _SHAPE_SUFFIXES]
         if len(found) != 1:
             raise InputError(
                 f"{setting}.path: the folder {file} holds {len(found)} files of shapes. "
@@ -38,20 +46,31 @@ def shape_files(path: str, *, setting: str) -> list[Path]:
     if file.suffix.lower() != ".shp":
         return [file]
     beside = sorted(part for part in file.parent.iterdir() if part.stem == file.stem)
-    return [file, *(part for part in beside if part.suffix.lower() in _SIDECARS)]
+    return [file, *(part for part in beside if part.suffix.lower() in _SIDECAR_SUFFIXES)]
 
 
 def read_shapes(
     file: Path, *, setting: str, kind: str, crs: str | None, layer: str | None = None
 ) -> gpd.GeoDataFrame:
-    """A file's layer of `kind` ("Polygon" or "LineString"), with its coordinate system set."""
-    from pyogrio.errors import DataLayerError, DataSourceError  # only users' files need GDAL
+    """Read one layer of a file, in the file's own coordinates and with their system set.
+
+    Args:
+        file: A file in any format that GeoPandas reads.
+        setting: The group of settings that messages name, "districts" or "roads".
+        kind: "Polygon" or "LineString", which picks the layer where only one holds that kind.
+        crs: A coordinate system that overrules the file's own.
+        layer: The name of the layer to read.
+
+    Raises:
+        InputError: The file is unreadable or too large, or its layer or system is unclear.
+    """
+    from pyogrio.errors import DataLayerError, DataSourceError  # Only users' files need GDAL.
 
     try:
         with warnings.catch_warnings():
             # GDAL warns of open rings and repeated ids, which are mended or checked later.
             warnings.simplefilter("ignore", RuntimeWarning)
-            shapes = _read(file, setting, kind, layer)
+            shapes = _read_file(file, setting, kind, layer)
     except InputError:
         raise
     except (DataSourceError, DataLayerError, ValueError, OSError, zipfile.BadZipFile) as error:
@@ -77,7 +96,8 @@ def read_shapes(
     return shapes.set_crs(system, allow_override=True)
 
 
-def _read(file: Path, setting: str, kind: str, layer: str | None) -> gpd.GeoDataFrame:
+def _read_file(file: Path, setting: str, kind: str, layer: str | None) -> gpd.GeoDataFrame:
+    """Check the file's unpacked size, and read it in the way that its extension calls for."""
     if file.suffix.lower() in {".parquet", ".geoparquet"}:
         return gpd.read_parquet(file)
     size, source = file.stat().st_size, str(file.resolve())
@@ -87,9 +107,9 @@ def _read(file: Path, setting: str, kind: str, layer: str | None) -> gpd.GeoData
             found = [
                 name
                 for name in archive.namelist()
-                if Path(name).suffix.lower() in _SHAPE_FILES and not name.startswith("__MACOSX")
+                if Path(name).suffix.lower() in _SHAPE_SUFFIXES and not name.startswith("__MACOSX")
             ]
-        if len(found) == 1:  # GDAL does not look into an archive's folders
+        if len(found) == 1:  # GDAL does not look into an archive's folders.
             source = f"/vsizip/{source}/{found[0]}"
     if size > MAX_BYTES:
         raise InputError(
@@ -97,19 +117,22 @@ def _read(file: Path, setting: str, kind: str, layer: str | None) -> gpd.GeoData
             "Simplify it, or cut it to your region."
         )
 
-    if file.suffix.lower() in _JSON_FILES:
+    if file.suffix.lower() in _JSON_SUFFIXES:
         return _read_json(file, setting, kind, layer)
     return _read_layer(source, file, setting, kind, layer)
 
 
 def _read_json(file: Path, setting: str, kind: str, layer: str | None) -> gpd.GeoDataFrame:
-    """GDAL reads only UTF-8, and passes over a malformed feature in silence."""
+    """Read JSON in any encoding, and raise `InputError` if a feature is malformed.
+
+    GDAL alone reads only UTF-8, and skips a malformed feature in silence.
+    """
     data = file.read_bytes()
     try:
         text = data.decode(json.detect_encoding(data))
     except UnicodeDecodeError:
         text = data.decode("cp1252")
-    shapes = _read_layer(text.encode(), file, setting, kind, layer)
+    shapes = _read_layer(io.BytesIO(text.encode()), file, setting, kind, layer)
     if text.count('"geometry"') > len(shapes):
         lost = len(json.loads(text).get("features", ())) - len(shapes)
         if lost > 0:
@@ -120,12 +143,10 @@ def _read_json(file: Path, setting: str, kind: str, layer: str | None) -> gpd.Ge
 
 
 def _read_layer(
-    source: str | bytes, file: Path, setting: str, kind: str, layer: str | None
+    source: str | io.BytesIO, file: Path, setting: str, kind: str, layer: str | None
 ) -> gpd.GeoDataFrame:
-    def opened() -> str | io.BytesIO:
-        return io.BytesIO(source) if isinstance(source, bytes) else source
-
-    layers = gpd.list_layers(opened())
+    """Read the named layer, or else the only one that holds shapes of this `kind`."""
+    layers = gpd.list_layers(source)
     names = list(layers["name"])
     if layer is None and len(names) > 1:
         fitting = layers["name"][layers["geometry_type"].str.contains(kind, na=False)]
@@ -133,4 +154,4 @@ def _read_layer(
             layer = fitting.iloc[0]
     if layer not in names and (layer is not None or len(names) > 1):
         raise InputError(f"{file} has the layers {', '.join(names)}. Set {setting}.layer to one.")
-    return gpd.read_file(opened(), layer=layer, on_invalid="fix")
+    return gpd.read_file(source, layer=layer, on_invalid="fix")

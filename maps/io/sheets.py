@@ -1,4 +1,4 @@
-"""Excel workbooks and Parquet files, with their typed cells written out as text."""
+"""Read Excel workbooks, and write the typed cells of workbooks and Parquet files as text."""
 
 import contextlib
 import datetime
@@ -15,9 +15,14 @@ from python_calamine import CalamineError, CalamineWorkbook
 from maps.errors import InputError
 from maps.io import limits
 
+_CELL_REFERENCE = re.compile(rb""" r=["']([A-Z]{1,3})(\d{1,10})["']""")
+
 
 def check_workbook(name: str, archive: zipfile.ZipFile) -> None:
-    """Refuse entities, and sheets that would not fit: one far cell makes a sheet span to it."""
+    """Raise `InputError` if an xlsx file declares XML entities or would not fit in memory.
+
+    A sheet is read as a full rectangle, so a single far-off cell can make it huge.
+    """
     members = archive.infolist()
     unpacked = sum(member.file_size for member in members)
     limits.check(name, unpacked, limits.IN_MEMORY_BYTES, "bytes in a workbook")
@@ -33,23 +38,20 @@ def check_workbook(name: str, archive: zipfile.ZipFile) -> None:
                         f"{name} declares XML entities, which no spreadsheet program writes. "
                         "Save the table as CSV."
                     )
-                for letters, row in _far_cells(block):
-                    places = enumerate(reversed(letters))
-                    columns = max(columns, sum((code - 64) * 26**at for at, code in places))
-                    rows = max(rows, int(row))
+                if references := _CELL_REFERENCE.findall(block):
+                    letters, digits = zip(*references, strict=True)
+                    columns = max(columns, *map(_column_number, set(letters)))
+                    rows = max(rows, *map(int, set(digits)))
         limits.check(name, rows * columns, limits.SHEET_CELLS, "cells in a sheet")
 
 
-def _far_cells(block: bytes) -> Iterator[tuple[bytes, bytes]]:
-    """The last row and the last column that a piece of a sheet's XML refers to."""
-    cells = re.findall(rb""" r=["']([A-Z]{1,3})(\d{1,10})["']""", block)
-    if cells:
-        letters, rows = (set(part) for part in zip(*cells, strict=True))
-        yield max(letters, key=lambda column: (len(column), column)), max(rows, key=int)
+def _column_number(letters: bytes) -> int:
+    """Convert a column's letters to its number, so that A is 1 and AA is 27."""
+    return int(sum((code - ord("A") + 1) * 26**at for at, code in enumerate(reversed(letters))))
 
 
-def sheets_of(name: str, content: bytes) -> Iterator[tuple[str, list[list[Any]]]]:
-    """The name and the rows of each sheet."""
+def read_sheets(name: str, content: bytes) -> Iterator[tuple[str, list[list[Any]]]]:
+    """Yield the name and the rows of each sheet, or raise `InputError` if it is no workbook."""
     try:
         with CalamineWorkbook.from_filelike(io.BytesIO(content)) as workbook:
             for sheet in workbook.sheet_names:
@@ -60,16 +62,16 @@ def sheets_of(name: str, content: bytes) -> Iterator[tuple[str, list[list[Any]]]
         ) from error
 
 
-def spelled(cell: object) -> str:
-    """A workbook's cell as text."""
+def cell_as_text(cell: object) -> str:
+    """Write a workbook's cell as text, with 3.0 as "3" and a duration as H:MM:SS."""
     if isinstance(cell, datetime.timedelta):
         minutes, seconds = divmod(round(cell.total_seconds()), 60)
         return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
     return str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)
 
 
-def spelled_column(cells: pa.Array) -> pa.Array:
-    """A typed column as text. Shapes, lists and the like have no spelling and are left empty."""
+def column_as_text(cells: pa.Array) -> pa.Array:
+    """Write a typed Arrow column as text. One of shapes, lists or the like is left empty."""
     with contextlib.suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
         if pa.types.is_duration(cells.type):
             seconds = pc.cast(cells, pa.duration("s"), safe=False)

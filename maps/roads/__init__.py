@@ -1,1 +1,1 @@
-"""The graph that vehicles drive on, from road lines or from the districts alone."""
+"""The graph that vehicles drive on, made from road lines or from the districts alone."""

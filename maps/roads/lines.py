@@ -1,4 +1,4 @@
-"""A network made from a file of road lines."""
+"""Build a road network from a file of road lines."""
 
 from dataclasses import replace
 
@@ -10,18 +10,27 @@ from maps.districts.locate import locate
 from maps.errors import InputError
 from maps.roads.network import Network, stop_counts
 
-JUNCTION = 10.0  # vertices that round to the same multiple of this many metres are one node
-PROBE = 200.0  # a border is found along a road to within this many metres
-OFFSHORE = 3_000.0  # a road this near to land is on a bridge; further out it has left the map
+JUNCTION = 10.0  # Vertices that round to the same multiple of this many metres are one node.
+PROBE = 200.0  # A road is sampled at this many metres, to find where it crosses a border.
+OFFSHORE = 3_000.0  # A road within this many metres of land is on a bridge, and not off the map.
 
 
 def road_network(roads: gpd.GeoDataFrame, districts: gpd.GeoDataFrame) -> Network:
-    """Lines join where they share a vertex, and can be driven both ways."""
+    """Build a network in which lines join where they share a vertex, and run both ways.
+
+    Args:
+        roads: The lines, in the map's metres, as `load_roads` gives them.
+        districts: The region's map.
+
+    Raises:
+        InputError: No road lies on the map.
+    """
     lines = roads.geometry.to_numpy()
     xy, line = shapely.get_coordinates(shapely.segmentize(lines, PROBE), return_index=True)
     district = locate(districts, xy[:, 0], xy[:, 1], snap=OFFSHORE).astype(np.int64)
 
-    # Of the probes, keep only those beside a border.
+    # Keep the lines' own vertices, and the samples on either side of a border. Writing each point
+    # as a complex number lets `isin` compare both coordinates at once.
     keep = np.isin(xy @ [1, 1j], shapely.get_coordinates(lines) @ [1, 1j])
     border = np.flatnonzero(np.diff(district))
     keep[border] = keep[border + 1] = True
@@ -41,7 +50,7 @@ def road_network(roads: gpd.GeoDataFrame, districts: gpd.GeoDataFrame) -> Networ
     length = np.linalg.norm(xy[edges[:, 0]] - xy[edges[:, 1]], axis=1)
     network = Network(xy, district, edges, length, np.empty(0, np.int64))
 
-    # Stops avoid the fragments that any real road file has.
+    # A real road file has loose fragments, so stops go on a district's best-connected roads.
     reach = np.bincount(network.component)[network.component]
     stops: list[int] = []
     for row, count in enumerate(stop_counts(districts)):

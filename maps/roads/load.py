@@ -1,4 +1,4 @@
-"""Reading a file of road lines."""
+"""Load a user's file of road lines."""
 
 from dataclasses import dataclass
 
@@ -7,17 +7,23 @@ import numpy as np
 import shapely
 
 from maps.errors import InputError
-from maps.io.cache import hashes_of
+from maps.io.cache import hash_files
 from maps.io.crs import extent_of, reproject
 from maps.io.shapes import read_shapes, shape_files
 
-# OpenStreetMap's classes of way that no vehicle drives.
+# No vehicle drives on these classes of OpenStreetMap's ways.
 _PATHS = {"bridleway", "corridor", "cycleway", "footway", "path", "pedestrian", "steps"}
 
 
 @dataclass(frozen=True, kw_only=True)
 class RoadSource:
-    """A file of lines for vehicles to drive along. Without one they drive across the districts."""
+    """The `roads` settings, which say what vehicles drive along.
+
+    Attributes:
+        path: A file of lines. Without one, vehicles drive in straight lines across the districts.
+        crs: The file's coordinate system, such as "EPSG:27700". It overrules the file's own.
+        layer: The layer to read, if the file has several layers of lines.
+    """
 
     path: str | None = None
     crs: str | None = None
@@ -25,7 +31,13 @@ class RoadSource:
 
 
 def load_roads(source: RoadSource, districts: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    """The roads as single lines in the map's metres. `attrs` holds "notes" and "hashes"."""
+    """Read the roads as single lines in the map's metres, without footpaths and cycleways.
+
+    The result's `attrs` hold "notes" on what was left out, and the "hashes" of the files read.
+
+    Raises:
+        InputError: The file cannot be read, has no lines, or lies off the map.
+    """
     if source.path is None:
         raise InputError("roads.path is not set. Give a file of lines.")
     assert districts.crs is not None
@@ -38,7 +50,7 @@ def load_roads(source: RoadSource, districts: gpd.GeoDataFrame) -> gpd.GeoDataFr
             notes.append(f"{file.name}: left out {paths.sum():,} footpaths and cycleways.")
             raw = raw[~paths]
 
-    # Twice, because a collection may hold multi-lines.
+    # The shapes are split twice, because a collection may hold multi-lines.
     parts = shapely.get_parts(shapely.get_parts(raw.geometry.to_numpy()))
     is_line = shapely.get_type_id(parts) == shapely.GeometryType.LINESTRING
     lines = gpd.GeoDataFrame(geometry=parts[is_line & (shapely.length(parts) > 0)], crs=raw.crs)
@@ -55,11 +67,11 @@ def load_roads(source: RoadSource, districts: gpd.GeoDataFrame) -> gpd.GeoDataFr
             f"The roads in {file} ({extent_of(lines)}) lie off the map ({extent_of(districts)}). "
             "Check roads.crs, or give the map that they belong to with districts.path."
         )
-    roads.attrs = {"notes": notes, "hashes": hashes_of(files)}
+    roads.attrs = {"notes": notes, "hashes": hash_files(files)}
     return roads
 
 
 def districts_with_roads(districts: gpd.GeoDataFrame, roads: gpd.GeoDataFrame) -> list[int]:
-    """The rows of the districts that a road runs through."""
+    """Return the rows of the districts that any road runs through."""
     rows, _ = roads.sindex.query(districts.geometry, predicate="intersects")
     return sorted(set(rows.tolist()))

@@ -10,26 +10,36 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
+from maps.io.cells import Floats
+
 Point = tuple[float, float]
 Stretch = tuple[int, float, tuple[Point, ...]]
-"""The part of a route inside one district: the district, metres, and the points passed."""
+"""A stretch is the part of a route in one district: (district, metres, points passed)."""
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """Nodes that each lie in one district. An edge between districts is half in each.
+    """An undirected graph whose nodes each lie in one district.
 
-    `stops` are the nodes where trips begin and end.
+    An edge between two districts counts as lying half in each.
+
+    Attributes:
+        xy: Each node's position in the map's metres, with shape (nodes, 2).
+        district: Each node's row of the map, with shape (nodes,).
+        edges: The two nodes of each edge, with shape (edges, 2).
+        length: Each edge's length in metres, with shape (edges,). A ferry counts as longer.
+        stops: The nodes where trips begin and end.
     """
 
-    xy: NDArray[np.float64]
+    xy: Floats
     district: NDArray[np.int64]
     edges: NDArray[np.int64]
-    length: NDArray[np.float64]
+    length: Floats
     stops: NDArray[np.int64]
 
     @cached_property
     def graph(self) -> "csr_array[np.float64]":
+        """Return the symmetric matrix of edge lengths in metres, with shape (nodes, nodes)."""
         # A sparse matrix sums repeated edges and reads a zero as no edge.
         ends = np.concatenate([self.edges, self.edges[:, ::-1]])
         ends, first = np.unique(ends, axis=0, return_index=True)
@@ -39,30 +49,39 @@ class Network:
 
     @cached_property
     def component(self) -> NDArray[np.int32]:
-        """Nodes with equal values can reach each other."""
+        """Label each node with its connected component."""
         return connected_components(self.graph, directed=False)[1]
 
     @cached_property
     def points(self) -> list[Point]:
+        """Return `xy` as a list, which is faster to index one node at a time."""
         return [(x, y) for x, y in self.xy.tolist()]
 
     @cached_property
     def node_districts(self) -> list[int]:
+        """Return `district` as a list, which is faster to index one node at a time."""
         return [int(district) for district in self.district]
 
-    def stop_weights(self, by_district: NDArray[np.float64]) -> NDArray[np.float64]:
+    def stop_weights(self, by_district: Floats) -> Floats:
         """Share each district's weight among its stops. A stop that leads nowhere gets none."""
         component = self.component[self.stops]
         usable = np.bincount(component)[component] > 1
         district = self.district[self.stops]
         sharing = np.maximum(np.bincount(district, weights=usable), 1)
-        # A trace of weight keeps a district with no counted traffic within reach.
+        # A tiny extra weight keeps a district with no counted traffic within reach.
         weight = by_district + 1e-9 * by_district.max()
         return np.asarray(usable * weight[district] / sharing[district], dtype=np.float64)
 
 
 class Routes:
-    """The shortest routes from one node, kept compact because a large fleet holds thousands."""
+    """The shortest routes between one node and all others.
+
+    They are stored in 32-bit arrays, because a large fleet holds thousands of these objects.
+
+    Args:
+        network: The graph to drive on.
+        origin: The node at which all routes start.
+    """
 
     def __init__(self, network: Network, origin: int) -> None:
         found = dijkstra(network.graph, indices=[origin], return_predecessors=True)
@@ -71,12 +90,12 @@ class Routes:
         self._previous = array("i", previous.astype(np.int32).tobytes())
         self._network = network
 
-    def to_stops(self) -> NDArray[np.float64]:
-        """Metres to each stop, infinite where there is no way."""
+    def to_stops(self) -> Floats:
+        """Return the metres from the origin to each stop, which are infinite if it has no route."""
         return np.frombuffer(self._distance, np.float32)[self._network.stops].astype(np.float64)
 
     def back_from(self, node: int) -> list[Stretch]:
-        """The way from `node` to the origin, district by district."""
+        """Return the route from `node` to the origin, as one stretch for each district on it."""
         distance, previous = self._distance, self._previous
         districts, points = self._network.node_districts, self._network.points
         stretches = []
@@ -93,6 +112,7 @@ class Routes:
 
 
 def stop_counts(districts: gpd.GeoDataFrame) -> NDArray[np.int64]:
-    """How many stops each district gets: more if it is large, or if the map has few districts."""
+    """Choose each district's number of stops: more if it is large or the map has few districts."""
+    # There is a stop for every 3.5 km of a district's width.
     by_size = np.clip(np.rint(np.sqrt(districts.area) / 3500), 3, 16)
     return np.asarray(np.maximum(by_size, min(40, 300 // len(districts))), dtype=np.int64)

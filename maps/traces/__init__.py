@@ -1,1 +1,1 @@
-"""Recorded movement: one reader for each format, and the step from fixes to legs."""
+"""Recorded movement: one reader for each format, and the step from position fixes to legs."""

@@ -1,4 +1,4 @@
-"""Turning the fixes of a trace into legs: spells that a vehicle spends in one district."""
+"""Turn the fixes of a trace into legs, each of which a vehicle spends in one district."""
 
 import geopandas as gpd
 import numpy as np
@@ -7,20 +7,33 @@ import shapely
 from numpy.typing import NDArray
 
 from maps.districts.locate import locate
+from maps.io.cells import Floats
 
 _SLOWEST = 0.5  # metres a second; less is a receiver's jitter
 _FASTEST = 100.0  # metres a second; more is a false fix or a teleport
 _JUMP = 500.0  # metres; a shorter hop may look fast only because its times are rounded
 
 
-def legs_of(fixes: pd.DataFrame, districts: gpd.GeoDataFrame, gap_seconds: float) -> pd.DataFrame:
-    """The legs of fixes (vehicle, time, x, y, district) that are sorted by vehicle and time."""
+def fixes_to_legs(
+    fixes: pd.DataFrame, districts: gpd.GeoDataFrame, gap_seconds: float
+) -> pd.DataFrame:
+    """Join consecutive fixes by straight lines, and cut those at the districts' borders.
+
+    Args:
+        fixes: The columns vehicle (a number), time (seconds), x and y (the map's metres) and
+            district (a row of the map, or -1), sorted by vehicle and time.
+        districts: The map.
+        gap_seconds: A vehicle is absent between two fixes that are further apart than this.
+
+    Returns:
+        The legs, as `Trace.legs` describes them.
+    """
     vehicle, time, district = (fixes[name].to_numpy() for name in ("vehicle", "time", "district"))
     xy = fixes[["x", "y"]].to_numpy()
     start = np.flatnonzero(vehicle[:-1] == vehicle[1:])
     seconds = time[start + 1] - time[start]
     metres = np.linalg.norm(xy[start + 1] - xy[start], axis=1)
-    heard = (seconds <= gap_seconds) & (metres <= np.maximum(_FASTEST * seconds, _JUMP))
+    present = (seconds <= gap_seconds) & (metres <= np.maximum(_FASTEST * seconds, _JUMP))
     steps = pd.DataFrame(
         {
             "vehicle": vehicle[start],
@@ -28,22 +41,23 @@ def legs_of(fixes: pd.DataFrame, districts: gpd.GeoDataFrame, gap_seconds: float
             "enter": time[start],
             "leave": time[start + 1],
             "moving": metres > _SLOWEST * seconds,
-            "present": heard,
+            "present": present,
             "x": xy[start, 0],
             "y": xy[start, 1],
         }
     )
-    crosses = heard & (district[start] != district[start + 1])
+    crosses = present & (district[start] != district[start + 1])
     if crosses.any():
-        pieces = _split(steps[crosses], xy[start[crosses] + 1], districts)
+        pieces = _cut_at_borders(steps[crosses], xy[start[crosses] + 1], districts)
         steps = pd.concat([steps[~crosses], pieces]).sort_index(kind="stable")
-    return tidy(steps)
+    return merge_legs(steps)
 
 
-def tidy(legs: pd.DataFrame) -> pd.DataFrame:
-    """Mark legs of district -1 absent, at the last known place, and merge like neighbours.
+def merge_legs(legs: pd.DataFrame) -> pd.DataFrame:
+    """Merge consecutive legs that agree in vehicle, district, motion and presence.
 
-    Vehicles that are never present are left out.
+    A leg in district -1 first becomes an absence at the last known place. Vehicles that are never
+    present are left out.
     """
     legs = legs.reset_index(drop=True)
     known = legs["district"] >= 0
@@ -60,15 +74,14 @@ def tidy(legs: pd.DataFrame) -> pd.DataFrame:
     return merged.astype({"vehicle": np.int32, "district": np.int32}).reset_index(drop=True)
 
 
-def _split(
-    steps: pd.DataFrame, ends: NDArray[np.float64], districts: gpd.GeoDataFrame
-) -> pd.DataFrame:
+def _cut_at_borders(steps: pd.DataFrame, ends: Floats, districts: gpd.GeoDataFrame) -> pd.DataFrame:
     """Cut steps where their straight lines meet a border. The pieces keep their step's index."""
     starts = steps[["x", "y"]].to_numpy()
     step, along = _crossings(starts, ends, districts)
-    every = np.arange(len(steps))
-    cuts = np.column_stack([np.r_[every, every, step], np.r_[every * 0, every * 0 + 1, along]])
-    cuts = np.unique(cuts.round(6), axis=0)  # two districts each bring their common border
+    # A cut is a step and a share of its length. Every step is also cut at both its ends.
+    every, zeros = np.arange(len(steps)), np.zeros(len(steps))
+    cuts = np.column_stack([np.r_[every, every, step], np.r_[zeros, zeros + 1, along]])
+    cuts = np.unique(cuts.round(6), axis=0)  # A shared border is met once for each side.
     piece = np.flatnonzero(cuts[:-1, 0] == cuts[1:, 0])
     step, lower, upper = cuts[piece, 0].astype(int), cuts[piece, 1], cuts[piece + 1, 1]
 
@@ -85,9 +98,9 @@ def _split(
 
 
 def _crossings(
-    starts: NDArray[np.float64], ends: NDArray[np.float64], districts: gpd.GeoDataFrame
-) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
-    """Each meeting of a line with an edge of a district: the line, and how far along it."""
+    starts: Floats, ends: Floats, districts: gpd.GeoDataFrame
+) -> tuple[NDArray[np.intp], Floats]:
+    """Find where lines cross borders. Return each crossing's line and the share of it before."""
     lines = shapely.linestrings(np.stack([starts, ends], axis=1))
     near = np.unique(districts.sindex.query(lines)[1])
     rings = shapely.get_rings(shapely.get_parts(districts.geometry.to_numpy()[near]))

@@ -1,6 +1,5 @@
-"""Reading traffic tables: count points in Kaggle's or DfT's layout, or DfT's totals by area."""
+"""Read traffic tables: count points in Kaggle's or DfT's layout, or DfT's totals by authority."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,63 +7,69 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from maps.districts.names import ground_of
+from maps.districts.names import territory_of
 from maps.errors import InputError
-from maps.io.formats import NoTableError, tables_in
-from maps.io.table import Table
+from maps.io.cells import to_text
+from maps.io.formats import matching_tables
+from maps.io.table import Table, filter_rows
 
 _KM_PER_MILE = 1.609344
+# Each field may stand under any of these header keys, the likeliest first.
 _NUMBERS = {
-    "flow": ("allmotorvehicles", "fdallmv", "allmv", "aadf", "aadt"),
-    "year": ("year", "aadfyear"),
-    "easting": ("easting", "srefe"),
-    "northing": ("northing", "srefn"),
-    "longitude": ("longitude", "lon", "long", "lng"),
-    "latitude": ("latitude", "lat"),
-    "km": ("linklengthkm", "lennet"),
-    "miles": ("linklengthmiles", "lennetmiles"),
+    "flow": "allmotorvehicles fdallmv allmv aadf aadt",
+    "year": "year aadfyear",
+    "easting": "easting srefe",
+    "northing": "northing srefn",
+    "longitude": "longitude lon long lng",
+    "latitude": "latitude lat",
+    "km": "linklengthkm lennet",
+    "miles": "linklengthmiles lennetmiles",
 }
 _TEXTS = {
-    "point": ("countpointid", "cp", "countpoint"),
-    "direction": ("directionoftravel", "idir"),
-    "road": ("roadtype", "roadcategory", "rcat"),
-    "code": ("localauthoritycode", "onslacode", "districtcode", "code"),
-    "name": ("localauthorityname", "localauthority", "onslaname", "authority", "district", "name"),
+    "point": "countpointid cp countpoint",
+    "direction": "directionoftravel idir",
+    "road": "roadtype roadcategory rcat",
+    "code": "localauthoritycode onslacode districtcode code",
+    "name": "localauthorityname localauthority onslaname authority district name",
 }
-_KNOWN = {header for headers in (_NUMBERS | _TEXTS).values() for header in headers}
+_HEADERS = _NUMBERS | _TEXTS
+_KNOWN = frozenset(" ".join(_HEADERS.values()).split())
 _MINOR_ROADS = {"minor", "mb", "mcu", "b", "br", "bu", "c", "cr", "cu", "u", "ur", "uu"}
 
 
 @dataclass(frozen=True)
 class Counts:
-    """The usable rows of some traffic tables.
+    """The usable rows of some traffic tables, and an account of the others.
 
-    `rows` has year, code, name, easting, northing, longitude, latitude, flow, and distance in
-    vehicle-km a day. The flow is AADF, unless `in_miles` says it is vehicle miles a year.
+    Attributes:
+        rows: The counts, with year, code, name, easting, northing, longitude, latitude, flow, and
+            distance in vehicle-km a day.
+        in_miles: Whether flow is vehicle miles a year, and not annual average daily flow (AADF).
+        read: The number of rows read, including those dropped.
+        dropped: The number of rows dropped for each reason.
+        notes: Sentences on anything that was guessed or skipped.
     """
 
     rows: pd.DataFrame
     in_miles: bool
     read: int
-    dropped: Counter[str]
+    dropped: dict[str, int]
     notes: list[str]
 
 
 def read_counts(files: Sequence[Path], years: Sequence[int] | None) -> Counts:
-    """Read the major-road counts of the given years, or of all. Other tables are skipped."""
+    """Read the major-road counts of the given years, or of all. Skip other tables with a note.
+
+    Raises:
+        InputError: No table holds counts, a year is missing, or no count is on a major road.
+    """
     points, totals = list[pd.DataFrame](), list[pd.DataFrame]()
-    skipped, notes = [], []
+    skipped, notes = list[str](), list[str]()
     for file in files:
-        try:
-            for table in tables_in(file, known=_KNOWN):
-                headers = _headers(table)
-                if fault := _fault(table, headers):
-                    skipped.append(f"{table.name} {fault}.")
-                    continue
-                (totals if _holds_totals(headers) else points).append(_read(table, headers))
-                notes += table.notes
-        except NoTableError as error:
-            skipped.append(str(error))
+        for table in matching_tables(file, _KNOWN, _fault_of, skipped):
+            headers = table.find_columns(_HEADERS)
+            (totals if _holds_totals(headers) else points).append(_read_rows(table, headers))
+            notes += table.notes
     if not points and not totals:
         raise InputError(
             f"traffic.path: {' '.join(skipped[:3])} Give DfT's or "
@@ -77,12 +82,9 @@ def read_counts(files: Sequence[Path], years: Sequence[int] | None) -> Counts:
     rows = pd.concat(dict(enumerate(points or totals)), names=["table"])
     rows = rows.reset_index("table").reset_index(drop=True)
 
-    read, dropped = len(rows), Counter[str]()
     names = ", ".join(file.name for file in files[:3])
-    for reason, unusable in _unusable(rows, years, names).items():
-        if count := int(unusable[rows.index].sum()):
-            dropped[reason] = count
-            rows = rows[~unusable[rows.index]]
+    kept, dropped = filter_rows(len(rows), _reasons_to_drop(rows, years, names))
+    read, rows = len(rows), rows[kept]
     if not (rows["flow"] > 0).any():
         reasons = "".join(f", {count:,} {reason}" for reason, count in dropped.items())
         raise InputError(
@@ -93,55 +95,51 @@ def read_counts(files: Sequence[Path], years: Sequence[int] | None) -> Counts:
     return Counts(rows.reset_index(drop=True), in_miles, read, dropped, notes)
 
 
-def _headers(table: Table) -> dict[str, str]:
-    """The table's header for each thing that it holds."""
-    return {
-        meaning: present[0]
-        for meaning, headers in (_NUMBERS | _TEXTS).items()
-        if (present := [header for header in headers if header in table.columns])
-    }
-
-
-def _has_position(headers: dict[str, str]) -> bool:
+def _has_coordinate_columns(headers: dict[str, str]) -> bool:
     return {"easting", "northing"} <= set(headers) or {"longitude", "latitude"} <= set(headers)
 
 
 def _holds_totals(headers: dict[str, str]) -> bool:
-    """DfT gives its vehicle miles the same header as its daily flows."""
-    of_points = _has_position(headers) or "point" in headers
+    """Tell whether a table holds DfT's vehicle miles, which share a header with its daily flows."""
+    of_points = _has_coordinate_columns(headers) or "point" in headers
     return not of_points and headers["flow"] == "allmotorvehicles"
 
 
-def _fault(table: Table, headers: dict[str, str]) -> str | None:
+def _fault_of(table: Table) -> str | None:
+    """Say why a table is not one of traffic, in words that follow its name, or return None."""
+    headers = table.find_columns(_HEADERS)
     if "flow" not in headers:
         return "has no column all_motor_vehicles, AllMotorVehicles or aadf"
     if "hour" in table.columns:
         return "holds raw counts by the hour, not annual average daily flows"
-    if not _has_position(headers) and not {"code", "name"} & set(headers):
+    if not _has_coordinate_columns(headers) and not {"code", "name"} & set(headers):
         return "has neither coordinates nor a local authority"
     return None
 
 
-def _read(table: Table, headers: dict[str, str]) -> pd.DataFrame:
+def _read_rows(table: Table, headers: dict[str, str]) -> pd.DataFrame:
+    """Parse a table into a column for every field, which is empty if the table lacks it."""
     parts = []
     for chunk in table.chunks(list(headers.values())):
         part = pd.DataFrame(index=chunk.index)
-        for meaning in _NUMBERS:
-            part[meaning] = table.numbers(chunk[headers[meaning]]) if meaning in headers else np.nan
-        for meaning in _TEXTS:
-            text = table.text(chunk[headers[meaning]]) if meaning in headers else None
-            part[meaning] = pd.Series(text, index=chunk.index, dtype="str").fillna("")
+        for field in _NUMBERS:
+            part[field] = table.numbers(chunk[headers[field]]) if field in headers else np.nan
+        for field in _TEXTS:
+            text = to_text(chunk[headers[field]]) if field in headers else None
+            part[field] = pd.Series(text, index=chunk.index, dtype="str").fillna("")
         # Beside coordinates, a bare "name" or "code" is the counting site's and not an area's.
-        of_site = [meaning for meaning in ("code", "name") if headers.get(meaning) == meaning]
-        part.loc[_positioned(part), of_site] = ""
+        of_site = [field for field in ("code", "name") if headers.get(field) == field]
+        part.loc[_has_coordinates(part), of_site] = ""
         parts.append(part)
     if not parts:
         raise InputError(f"{table.name} has a header but no rows. Give a table with counts.")
     return pd.concat(parts, ignore_index=True)
 
 
-def _unusable(rows: pd.DataFrame, years: Sequence[int] | None, names: str) -> dict[str, pd.Series]:
-    """Which rows cannot be used, by reason. A row counts under the first that applies."""
+def _reasons_to_drop(
+    rows: pd.DataFrame, years: Sequence[int] | None, names: str
+) -> dict[str, pd.Series]:
+    """Mark the rows that each reason applies to. Raise `InputError` if a year is missing."""
     held = sorted({int(year) for year in rows["year"].dropna()})
     if missing := sorted(set(years or ()) - set(held)):
         has = f"runs from {held[0]} to {held[-1]}" if held else "has no column of years"
@@ -161,24 +159,27 @@ def _unusable(rows: pd.DataFrame, years: Sequence[int] | None, names: str) -> di
     }
 
 
-def _positioned(rows: pd.DataFrame) -> pd.Series:
+def _has_coordinates(rows: pd.DataFrame) -> pd.Series:
     return rows["easting"].notna() | rows["longitude"].notna()
 
 
 def _subtotals(rows: pd.DataFrame) -> pd.Series:
-    """Rows such as England's, in a table that gives areas within it for the same year."""
+    """Mark rows such as England's, where the table also gives areas within it for that year."""
     wider = np.zeros(len(rows), dtype=bool)
-    for _, year in rows[~_positioned(rows) & (rows["point"] == "")].groupby("year", dropna=False):
-        grounds = [
-            ground_of(name if code.isdigit() else code) or ground_of(name)
+    for _, year in rows[~_has_coordinates(rows) & (rows["point"] == "")].groupby(
+        "year", dropna=False
+    ):
+        territories = [
+            territory_of(name if code.isdigit() else code) or territory_of(name)
             for code, name in zip(year["code"], year["name"], strict=True)
         ]
-        known = set(filter(None, grounds))
-        wider[year.index] = [any(part < ground for part in known) for ground in grounds]
+        known = set(filter(None, territories))
+        wider[year.index] = [any(part < territory for part in known) for territory in territories]
     return pd.Series(wider)
 
 
 def _distance(rows: pd.DataFrame, in_miles: bool, notes: list[str]) -> pd.Series:
+    """Return each row's vehicle-km a day, and note what had to be assumed."""
     if in_miles:
         notes.append("The traffic is vehicle miles a year, which stand in for AADF.")
         return rows["flow"] * _KM_PER_MILE / 365

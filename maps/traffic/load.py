@@ -1,8 +1,8 @@
-"""Traffic by district and by area, and the significant areas that follow from it."""
+"""Load the traffic, total it by district and by area, and mark the significant areas."""
 
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import geopandas as gpd
 import numpy as np
@@ -10,22 +10,30 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from maps.errors import InputError
-from maps.io.cache import cached, hash_of_map, hashes_of
+from maps.io.cache import Entry, cached, hash_files, hash_map
 from maps.io.crs import NATIONAL_GRID, extent_of
-from maps.io.download import fetch_traffic
-from maps.io.paths import EMBEDDED, expand
+from maps.io.download import fetch
+from maps.io.paths import EMBEDDED, table_files
 from maps.traffic.counts import read_counts
 from maps.traffic.flows import AMOUNTS, area_of_districts, counted_flows, embedded_flows
 from maps.traffic.significance import significant
 
 EMBEDDED_YEAR = 2015
+TRAFFIC_URL = (
+    "https://storage.googleapis.com/dft-statistics/road-traffic/downloads/data-gov-uk/"
+    "dft_traffic_counts_aadf.zip"
+)
 
 
 @dataclass(frozen=True, kw_only=True)
 class TrafficSource:
-    """Where the traffic comes from: files, "dft" to download them, or else the 2015 totals.
+    """The `traffic` settings, which say where the traffic counts come from.
 
-    Counts are summed over `years`, by default all. `areas` says what is clustered.
+    Attributes:
+        path: A file, folder or pattern of traffic tables, a list of those, or "dft" to download
+            them. Without a path, the embedded totals of 2015 are used.
+        years: The years whose counts are summed. By default they are all those in the files.
+        areas: Whether highway authorities or districts are clustered to find the significant areas.
     """
 
     path: str | list[str] | None = None
@@ -34,8 +42,17 @@ class TrafficSource:
 
 
 @dataclass(frozen=True)
-class Reading:
-    """What became of the rows read. `unmatched` counts, by name, those that found no district."""
+class TrafficReport:
+    """An account of the traffic rows that were read.
+
+    Attributes:
+        measure: What the counts measure: "aadf" (annual average daily flow), "vehicle_miles" (a
+            year), or "none" if there are no counts for this map.
+        read: The number of rows read, which is 0 for the embedded totals.
+        dropped: The number of rows dropped for each reason.
+        unmatched: The number of rows that found no district, by the name of their area.
+        notes: Sentences on anything that was guessed, skipped or doubtful.
+    """
 
     measure: Literal["aadf", "vehicle_miles", "none"] = "aadf"
     read: int = 0
@@ -46,24 +63,36 @@ class Reading:
 
 @dataclass(frozen=True)
 class Traffic:
-    """The flows on a map (see `maps.flows`). A district without one is not covered."""
+    """The traffic on a whole map.
+
+    Attributes:
+        flows: The table that `maps.traffic.flows` describes. It covers only districts with data.
+        report: What became of the rows that were read.
+        hashes: The SHA-256 of each file read, by its name.
+    """
 
     flows: pd.DataFrame
-    reading: Reading
+    report: TrafficReport
     hashes: dict[str, str]
 
 
 def load_traffic(source: TrafficSource, districts: gpd.GeoDataFrame) -> Traffic:
-    """Read the traffic and lay it on the whole map."""
+    """Read the traffic, and lay it on the whole map.
+
+    Raises:
+        InputError: The files cannot be read or downloaded, lack a year, or lie off the map.
+    """
     if source.path is None:
         return _default_traffic(source, districts)
-    files = (
-        [fetch_traffic()] if source.path == "dft" else expand(source.path, setting="traffic.path")
-    )
-    hashes = hashes_of(files)
-    key = [hashes, source.years, hash_of_map(districts)]
-    _, stored = cached("traffic", key, lambda: ({}, _read(files, source.years, districts)))
-    return Traffic(pd.DataFrame(stored["flows"]), Reading(**stored["reading"]), hashes)
+    if source.path == "dft":
+        latest = max(source.years or [0])
+        files = [fetch(TRAFFIC_URL, {"allmotorvehicles"}, "traffic.path", year=latest)]
+    else:
+        files = table_files(source.path, setting="traffic.path")
+    hashes = hash_files(files)
+    key = [hashes, source.years, hash_map(districts)]
+    _, stored = cached("traffic", key, lambda: _read_files(files, source.years, districts))
+    return Traffic(pd.DataFrame(stored["flows"]), TrafficReport(**stored["report"]), hashes)
 
 
 def classify(
@@ -72,7 +101,20 @@ def classify(
     region: NDArray[np.intp],
     areas: Literal["authority", "district"],
 ) -> tuple[gpd.GeoDataFrame, pd.DataFrame]:
-    """The region's districts with their traffic and class, and its areas by falling traffic."""
+    """Total the traffic V_d of each area in a region, and mark the significant areas.
+
+    Args:
+        districts: The whole map, as `load_districts` gives it.
+        flows: A row for each part of an area within a district, with the columns area, district (a
+            row of the map), aadf (vehicles a day) and distance (vehicle-km a day).
+        region: The rows of the map to keep. An area counts only with its part in them.
+        areas: Whether highway authorities or districts are the areas to cluster.
+
+    Returns:
+        The region's districts, numbered from 0, with the new columns aadf, distance, area,
+        area_aadf (V_d) and significant. Then the areas, the busiest first, with name, aadf and
+        significant.
+    """
     inside = districts.iloc[region].copy()
     flows = flows[flows["district"].isin(region)]
     own = flows.groupby("district")[AMOUNTS].sum().reindex(region, fill_value=0.0)
@@ -94,6 +136,7 @@ def classify(
 
 
 def _default_traffic(source: TrafficSource, districts: gpd.GeoDataFrame) -> Traffic:
+    """Return the embedded totals on a map of Britain, and equal traffic on any other map."""
     if source.years and set(source.years) != {EMBEDDED_YEAR}:
         raise InputError(
             f"traffic.years: the embedded totals are of {EMBEDDED_YEAR} alone. "
@@ -108,8 +151,8 @@ def _default_traffic(source: TrafficSource, districts: gpd.GeoDataFrame) -> Traf
                     "The embedded traffic totals were shared among this map's districts by land "
                     "area. Set traffic.path to place each count point."
                 )
-            hashes = hashes_of([EMBEDDED / "traffic.csv"])
-            return Traffic(flows, Reading(notes=notes), hashes)
+            hashes = hash_files([EMBEDDED / "traffic.csv"])
+            return Traffic(flows, TrafficReport(notes=notes), hashes)
     alike = pd.DataFrame(
         {"area": districts["authority_name"], "district": districts.index, "aadf": 0.0}
     )
@@ -117,14 +160,13 @@ def _default_traffic(source: TrafficSource, districts: gpd.GeoDataFrame) -> Traf
         "There is no traffic data for this map, so all areas are alike: each is significant and "
         "equally busy. Set traffic.path to tell them apart."
     )
-    return Traffic(alike.assign(distance=1.0), Reading(measure="none", notes=[note]), {})
+    return Traffic(alike.assign(distance=1.0), TrafficReport(measure="none", notes=[note]), {})
 
 
-def _read(
-    files: list[Path], years: list[int] | None, districts: gpd.GeoDataFrame
-) -> dict[str, Any]:
+def _read_files(files: list[Path], years: list[int] | None, districts: gpd.GeoDataFrame) -> Entry:
+    """Read traffic tables and lay them on the map, as an entry for the cache."""
     counts = read_counts(files, years)
-    notes = list(counts.notes)
+    notes, dropped = list(counts.notes), dict(counts.dropped)
     flows, unmatched = counted_flows(counts.rows, districts, notes)
     listed = ", ".join(list(unmatched)[:5]) + (" and others" if len(unmatched) > 5 else "")
     if not flows["distance"].sum() > 0:
@@ -132,10 +174,9 @@ def _read(
             f"traffic.path: none of the traffic in {files[0].name} ({listed}) lies on the map "
             f"({extent_of(districts)}). Give the map that it belongs to with districts.path."
         )
-    dropped = dict(counts.dropped)
     if unmatched:
         dropped["not on the map"] = sum(unmatched.values())
         notes.append(f"{dropped['not on the map']:,} traffic rows match no district: {listed}.")
     measure: Literal["aadf", "vehicle_miles"] = "vehicle_miles" if counts.in_miles else "aadf"
-    reading = Reading(measure, counts.read, dropped, unmatched, notes)
-    return {"flows": flows.to_dict("list"), "reading": asdict(reading)}
+    report = TrafficReport(measure, counts.read, dropped, unmatched, notes)
+    return {}, {"flows": flows.to_dict("list"), "report": asdict(report)}

@@ -1,4 +1,4 @@
-"""How traffic rises and falls over the week."""
+"""A fitted curve of how traffic rises and falls over the week."""
 
 import json
 
@@ -8,26 +8,27 @@ from numpy.typing import NDArray
 from maps.io.paths import EMBEDDED
 
 _HARMONICS = 5
-_SHAPE_OF_DAY = [0, 0, 0, 0, 0, 1, 2]  # working day, Saturday, Sunday
+_KIND_OF_DAY = [0, 0, 0, 0, 0, 1, 2]  # Monday to Friday share one daily curve.
 
 
 def week_profile() -> NDArray[np.float64]:
-    """Traffic in each of the 168 hours from Monday 00:00, with a mean of 1."""
+    """Return the traffic in each of the 168 hours from Monday 00:00, scaled to a mean of 1."""
     weights = json.loads((EMBEDDED / "week.json").read_text(encoding="utf-8"))
-    profile = np.exp(_terms() @ weights)
+    profile = np.exp(_design_matrix() @ weights)
     return np.asarray(profile / profile.mean())
 
 
 def fit_week(traffic: NDArray[np.float64]) -> list[float]:
-    """Fit the logarithm of 168 hourly figures: a level for each day, and waves by kind of day."""
+    """Fit the logarithm of 168 hourly figures, and return the coefficients for `week.json`."""
     # Busy hours weigh more, as they do in a Poisson fit.
     weight = np.sqrt(traffic)
-    fitted = np.linalg.lstsq(_terms() * weight[:, None], np.log(traffic) * weight)[0]
+    fitted = np.linalg.lstsq(_design_matrix() * weight[:, None], np.log(traffic) * weight)[0]
     return [round(float(value), 3) for value in fitted]
 
 
-def _terms() -> NDArray[np.float64]:
+def _design_matrix() -> NDArray[np.float64]:
+    """Return a row for each hour, with a level for each day and harmonics for each kind of day."""
     angle = np.outer(np.arange(24) + 0.5, np.arange(1, _HARMONICS + 1)) * 2 * np.pi / 24
     waves = np.hstack([np.cos(angle), np.sin(angle)])
     levels = np.kron(np.eye(7), np.ones((24, 1)))
-    return np.hstack([levels, np.kron(np.eye(3)[_SHAPE_OF_DAY], waves)])
+    return np.hstack([levels, np.kron(np.eye(3)[_KIND_OF_DAY], waves)])

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import geopandas as gpd
 import numpy as np
@@ -70,10 +71,32 @@ def test_part_of_an_authority():
     assert inputs.areas.values.tolist() == [["Kent", inputs.districts["aadf"].sum(), True]]
 
 
-def test_misspelt_region():
-    """An unknown place is refused, with the nearest name."""
-    with pytest.raises(InputError, match="Did you mean 'Sheffield'"):
-        load_inputs(districts=DistrictSource(region=["Shefield"]))
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [
+        ("Shefield", "Sheffield"),
+        ("Londn", "London"),
+        ("SCOTLND", "Scotland"),
+        ("Englad", "England"),
+        ("Yorkshire and Humberr", "Yorkshire and [Tt]he Humber"),
+        ("Shepwey", "Shepway"),
+    ],
+)
+def test_misspelt_region(typed, meant):
+    """An unknown place is refused, with the nearest name of any kind and what to give."""
+    with pytest.raises(InputError, match=f"Did you mean '{meant}'. Give names or codes"):
+        load_inputs(districts=DistrictSource(region=[typed]))
+
+
+def test_only_places_on_the_map_are_suggested(town_source, wards_source):
+    for source, typed, answer in [
+        (town_source, "Londn", "no 'Londn'. Give"),
+        (town_source, "Mite", "mean 'Mitte'"),
+        (wards_source, "Scotlnd", "no 'Scotlnd'. Give"),
+        (wards_source, "Englnd", "mean 'England'"),
+    ]:
+        with pytest.raises(InputError, match=answer):
+            load_inputs(districts=replace(source, region=[typed]))
 
 
 def test_strays_do_not_widen_a_city(accidents):

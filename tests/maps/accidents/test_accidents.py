@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from maps.accidents.categories import CONDITIONS, SCALES, SEVERITY, position_of
+from maps.accidents.categories import CONDITIONS, SCALES, SEVERITY, category_index
 from maps.accidents.load import AccidentSource, features_of, load_accidents
 from maps.errors import InputError
 
@@ -64,7 +64,7 @@ def test_labels_and_new_headers_give_the_same_records_as_codes(load, rows):
 
 def test_each_category_is_known_by_its_own_name():
     for scale, categories in SCALES.items():
-        found = [position_of(category.name, scale) for category in categories]
+        found = [category_index(category.name, scale) for category in categories]
         assert found == list(range(len(categories)))
 
 
@@ -332,4 +332,4 @@ def test_every_published_wording_means_the_same_as_its_code(real_data):
         pairs = pd.read_csv(real_data / f"codes/{name}.csv").to_numpy().tolist()
         own = kaggle[kaggle["column"].str.lower() == name]
         for code, label in [*pairs, *zip(own["dft_code"], own["kaggle_label"], strict=True)]:
-            assert position_of(label, scale) == position_of(str(code), scale) >= 0, label
+            assert category_index(label, scale) == category_index(str(code), scale) >= 0, label

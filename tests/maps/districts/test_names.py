@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from maps.districts.load import load_districts
-from maps.districts.names import ground_of, match_districts
+from maps.districts.names import match_districts, territory_of
 from maps.io.paths import EMBEDDED
 
 
@@ -34,7 +34,7 @@ def test_every_change_has_ground():
     """No entry of the list of changes points at a misspelt district."""
     with (EMBEDDED / "changes.csv").open(encoding="utf-8") as file:
         named = [n for row in csv.DictReader(file) for n in row["districts"].split("|")]
-    assert [name for name in named if not ground_of(name)] == []
+    assert [name for name in named if not territory_of(name)] == []
 
 
 def test_other_maps(town, wards_source):
@@ -55,7 +55,7 @@ def test_official_changes(britain, real_data):
     changes = changes[~changes["newcd"].str.startswith("E47")]
     assert len(changes) > 40
     for old, new in changes[["oldcd", "newcd"]].values:
-        assert frozenset() < ground_of(old) <= ground_of(new)
+        assert frozenset() < territory_of(old) <= territory_of(new)
 
 
 def test_stats19_numbers(britain, real_data):

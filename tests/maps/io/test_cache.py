@@ -1,10 +1,14 @@
 import os
+import runpy
+import shutil
 import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+import maps
 from maps.io.cache import cached
 
 
@@ -61,3 +65,19 @@ def test_entries_long_unused_are_removed(builds, tmp_path):
     os.utime(entry, (0, 0))
     fetch(builds, key=2)
     assert not entry.exists()
+
+
+@pytest.mark.parametrize("changed", ["accidents/stats19.py", "io/cells.py", "embedded/changes.csv"])
+def test_an_entry_is_built_again_when_a_reader_changes(builds, tmp_path, changed):
+    copy = tmp_path / "maps"
+    shutil.copytree(Path(maps.__file__).parent, copy, ignore=shutil.ignore_patterns("__pycache__"))
+
+    def build_with_a_fresh_import():
+        cached = runpy.run_path(str(copy / "io/cache.py"))["cached"]
+        cached("test", [1], lambda: (builds.append(1) or {}, {}))
+        return len(builds)
+
+    assert [build_with_a_fresh_import(), build_with_a_fresh_import()] == [1, 1]
+    with (copy / changed).open("a") as file:
+        file.write("\n")
+    assert build_with_a_fresh_import() == 2

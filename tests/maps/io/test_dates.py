@@ -7,7 +7,7 @@ from maps.io.dates import read_dates, read_times
 
 
 def settled(dates, weekdays=None):
-    days = read_dates(pd.Series(dates)).settle("file.csv", weekdays and np.array(weekdays))
+    days = read_dates(pd.Series(dates)).resolve("file.csv", weekdays and np.array(weekdays))
     return days.astype("M8[D]").astype(str).tolist()
 
 

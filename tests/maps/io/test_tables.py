@@ -10,8 +10,8 @@ import pytest
 
 from maps.errors import InputError
 from maps.io import cells, delimited, limits, repeats
-from maps.io.formats import tables_in
-from maps.io.paths import expand
+from maps.io.formats import read_tables
+from maps.io.paths import table_files
 
 
 @pytest.fixture
@@ -20,7 +20,7 @@ def read(tmp_path):
 
     def read(content):
         (tmp_path / "table.csv").write_bytes(content)
-        (table,) = tables_in(tmp_path / "table.csv", known={"a", "b"})
+        (table,) = read_tables(tmp_path / "table.csv", known={"a", "b"})
         return table, pd.concat(table.chunks(table.columns), ignore_index=True)
 
     return read
@@ -41,14 +41,14 @@ def test_a_setting_names_files_folders_and_patterns(tmp_path):
         (tmp_path / name).touch()
 
     def found(*paths):
-        return [file.name for file in expand([f"{tmp_path}/{p}" for p in paths], setting="s")]
+        return [file.name for file in table_files([f"{tmp_path}/{p}" for p in paths], setting="s")]
 
     assert found("") == found("*") == ["a[1].csv", "b.csv", "c.ZIP"]
     assert found("b.csv", "*.csv") == ["b.csv", "a[1].csv"]
     assert found("a[1].csv", "map.shp") == ["a[1].csv", "map.shp"]
     for wrong in ("", [], f"{tmp_path}/none.csv", f"{tmp_path}/*.tsv"):
         with pytest.raises(InputError, match=r"trace\.path"):
-            expand(wrong, setting="trace.path")
+            table_files(wrong, setting="trace.path")
 
 
 @pytest.mark.parametrize(
@@ -69,8 +69,8 @@ def test_the_table_shows_which_mark_is_the_decimal_one(read, content, expected):
 
 
 def test_text_is_trimmed_and_otherwise_left_alone(read):
-    table, frame = read("a,b\n 3.0 ,x\n007,x\nn/a,x\nYnys Môn,x\n1.10,x\n".encode("cp1252"))
-    assert table.text(frame["a"]).fillna("?").tolist() == ["3", "007", "?", "Ynys Môn", "1.10"]
+    _, frame = read("a,b\n 3.0 ,x\n007,x\nn/a,x\nYnys Môn,x\n1.10,x\n".encode("cp1252"))
+    assert cells.to_text(frame["a"]).fillna("?").tolist() == ["3", "007", "?", "Ynys Môn", "1.10"]
 
 
 def test_columns_of_one_name_fill_each_other_and_a_clash_is_noted(read):
@@ -89,16 +89,16 @@ def test_the_fast_parser_agrees_with_the_plain_one():
     choices = ["", "1", "é", '"a,b"', '"two\nlines"', '"say ""so"""']
     lines = [",".join(["x", *rng.choices(choices, k=3)]) for _ in range(300)]
     block = "\r\n".join(lines).encode()
-    plain = delimited.ragged_columns_of("t", block, ",", 4, strict=True)
-    assert delimited.columns_of("t", block, ",", 4) == plain
+    plain = delimited.parse_ragged_block("t", block, ",", 4, strict=True)
+    assert delimited.parse_block("t", block, ",", 4) == plain
 
 
 @pytest.mark.parametrize("values", [range(-1, 9), range(-5, 99_999, 7), ["x", "3.0", "", None]])
 def test_quick_fingerprints_agree_with_the_plain_ones(values):
     chosen = random.Random(0).choices(values, k=1000)
-    column = cells.arrow(pd.Series(chosen, dtype=object))
+    column = cells.to_arrow(pd.Series(chosen, dtype=object))
     assert np.array_equal(
-        repeats.of_cells("a", column, "."), repeats.of_each_cell("a", column, ".")
+        repeats.hash_cells("a", column, "."), repeats.hash_each_cell("a", column, ".")
     )
 
 
@@ -106,7 +106,7 @@ def test_fingerprints_find_the_repeats_that_pandas_does():
     rng = random.Random(0)
     words = ["1", "2", "ab", "ba", "a long word", "a long ward", "9" * 20, "9" * 19 + "8", None]
     frame = pd.DataFrame({name: rng.choices(words, k=5000) for name in "abcd"})
-    prints = sum(repeats.of_cells(n, pa.array(frame[n], pa.large_string()), ".") for n in frame)
+    prints = sum(repeats.hash_cells(n, pa.array(frame[n], pa.large_string()), ".") for n in frame)
     assert np.array_equal(repeats.repeated(prints), frame.duplicated())
 
 
@@ -135,7 +135,7 @@ GZIP = gzip.compress(b"a,b\n1,2\n")
 
 @pytest.mark.parametrize("cause", REFUSALS)
 def test_a_damaged_or_outsize_file_is_refused_by_name(read, monkeypatch, cause):
-    monkeypatch.setattr(limits, "SWELLING_FROM_BYTES", 10**6)
+    monkeypatch.setattr(limits, "EXPANSION_FROM_BYTES", 10**6)
     with pytest.raises(InputError, match=rf"table\.csv.*{cause}"):
         read(REFUSALS[cause]())
 

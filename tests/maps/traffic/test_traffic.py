@@ -20,7 +20,7 @@ LEEDS, YORK, MAIDSTONE = "430000,433000", "460000,452000", "576000,155000"
 def laid(districts, path=None, areas="authority", **settings):
     traffic = load_traffic(TrafficSource(path=path, **settings), districts)
     region, table = classify(districts, traffic.flows, np.unique(traffic.flows["district"]), areas)
-    return region.set_index("name"), table.set_index("name"), traffic.reading
+    return region.set_index("name"), table.set_index("name"), traffic.report
 
 
 def test_two_means_is_exact():
