@@ -65,9 +65,8 @@ def _fit_severity(records: pd.DataFrame, sizes: dict[str, int]) -> tuple[Any, di
 
     def loss(flat: Floats) -> tuple[float, Floats]:
         weights = flat.reshape(-1, 2)
-        log_shares = special.log_softmax(
-            np.pad(np.asarray(design @ weights), ((0, 0), (0, 1))), axis=1
-        )
+        log_odds = np.pad(np.asarray(design @ weights), ((0, 0), (0, 1)))  # Slight has odds of 1.
+        log_shares = special.log_softmax(log_odds, axis=1)
         gradient = design.T @ (np.exp(log_shares) - truth)[:, :2] + penalty * weights
         return (penalty * weights**2).sum() / 2 - (truth * log_shares).sum(), gradient.ravel()
 

@@ -119,7 +119,7 @@ def load_inputs(
     region, areas = classify(whole, counted.flows, rows, traffic.areas)
     if not region["distance"].sum() > 0:
         raise InputError(
-            f"The traffic data has nothing in {_first_names(region)}. "
+            f"The traffic data has nothing in {_names_of(region)}. "
             "Give traffic.path counts for there, or choose another districts.region."
         )
     if records is None:
@@ -128,7 +128,7 @@ def load_inputs(
         records = records.within(np.flatnonzero(inside[numbered]), _OUTSIDE)
         if records.records.empty:
             raise InputError(
-                f"accidents.path: no accident lies in {_first_names(region)}. "
+                f"accidents.path: no accident lies in {_names_of(region)}. "
                 "Give accidents for there, or choose another districts.region."
             )
     if replay and not inside.all():
@@ -142,9 +142,8 @@ def load_inputs(
     if replay:
         sources.append(replay.hashes)
         notes += replay.notes
-    return Inputs(
-        region, areas, records, counted.report, lines, replay, _merge_hashes(sources), notes
-    )
+    hashes = _merge_hashes(sources)
+    return Inputs(region, areas, records, counted.report, lines, replay, hashes, notes)
 
 
 def _narrow_local_records(
@@ -187,9 +186,7 @@ def _common_region(whole: gpd.GeoDataFrame, coverage: dict[str, Mask], notes: li
     inside: Mask = np.logical_and.reduce(list(coverage.values()))
     partial = {name: covered for name, covered in coverage.items() if not covered.all()}
     if not inside.any():
-        where = "; ".join(
-            f"{name} covers {_first_names(whole[on])}" for name, on in partial.items()
-        )
+        where = "; ".join(f"{name} covers {_names_of(whole[on])}" for name, on in partial.items())
         raise InputError(f"The inputs share no district: {where}. Give data for one region.")
     if partial:
         notes.append(
@@ -199,7 +196,7 @@ def _common_region(whole: gpd.GeoDataFrame, coverage: dict[str, Mask], notes: li
     return inside
 
 
-def _first_names(districts: gpd.GeoDataFrame) -> str:
+def _names_of(districts: gpd.GeoDataFrame) -> str:
     """Name up to three districts for a message, and count the rest."""
     more = f" and {len(districts) - 3} more" if len(districts) > 3 else ""
     return ", ".join(districts["name"][:3]) + more

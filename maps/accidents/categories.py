@@ -1,6 +1,8 @@
 """The categories of an accident record, and the STATS19 codes and wordings that mean each.
 
-The codes are those of the Department for Transport's data guides.
+The codes are those of the Department for Transport's data guides. A record stores each value as its
+position in the scale. `CONDITIONS` names the values of light, weather and surface in that order,
+and `FEATURES` adds the weekday and the hour.
 """
 
 import re
@@ -75,13 +77,9 @@ SCALES = {
     ),
 }
 
-WEEKDAYS = tuple(category.name for category in SCALES["weekday"])
-LIGHT = tuple(category.name for category in SCALES["light"])
-WEATHER = tuple(category.name for category in SCALES["weather"])
-SURFACE = tuple(category.name for category in SCALES["surface"])
-SEVERITY = tuple(category.name for category in SCALES["severity"])
-
-CONDITIONS = {"light": LIGHT, "weather": WEATHER, "surface": SURFACE}
+_NAMES = {scale: tuple(category.name for category in SCALES[scale]) for scale in SCALES}
+WEEKDAYS, SEVERITY = _NAMES["weekday"], _NAMES["severity"]
+CONDITIONS = {scale: _NAMES[scale] for scale in ("light", "weather", "surface")}
 FEATURES = {"weekday": WEEKDAYS, "hour": tuple(map(str, range(24))), **CONDITIONS}
 
 

@@ -132,10 +132,8 @@ def load_accidents(source: AccidentSource, districts: gpd.GeoDataFrame) -> Accid
         needed = [file for file in files if file in {Path(path).expanduser() for path in paths}]
     hashes = hash_files(files)
     key = [hashes, [file in needed for file in files], years, hash_map(districts)]
-    arrays, metadata = cached(
-        "accidents", key, lambda: _read_files(files, needed, years, districts)
-    )
-    return Accidents(pd.DataFrame(arrays), synthetic=False, hashes=hashes, **metadata)
+    arrays, report = cached("accidents", key, lambda: _read_files(files, needed, years, districts))
+    return Accidents(pd.DataFrame(arrays), synthetic=False, hashes=hashes, **report)
 
 
 def features_of(
@@ -165,8 +163,7 @@ def features_of(
     else:
         files = table_files(str(table), setting="table")
         tables = [found for file in files for found in read_tables(file, known=stats19.KNOWN)]
-    features = {k: keys for k, keys in stats19.HEADERS.items() if k not in ("severity", "year")}
-    usable = [found for found in tables if found.find_columns(features)]
+    usable = [t for t in tables if t.find_columns(stats19.HEADERS).keys() - {"severity", "year"}]
     if not usable:
         raise InputError(f"{tables[0].name} has no column of place, time or conditions. {_CURE}")
     rows = pd.concat([stats19.read_rows(found, districts)[0] for found in usable])
@@ -225,8 +222,8 @@ def _read_files(
             "in other columns, so they are kept. Check that no accident is given twice."
         )
     records = _compact(rows.drop(columns=["event_hash", "row_hash"])[kept])
-    metadata = {"read": len(rows), "dropped": dropped, "notes": notes}
-    return {name: records[name].to_numpy() for name in _DTYPES}, metadata
+    report = {"read": len(rows), "dropped": dropped, "notes": notes}
+    return {name: records[name].to_numpy() for name in _DTYPES}, report
 
 
 def _fault_in_rows(table: Table, rows: pd.DataFrame) -> str | None:

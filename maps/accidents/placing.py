@@ -13,7 +13,7 @@ from maps.districts.locate import locate
 from maps.districts.names import match_districts
 from maps.io import cells
 from maps.io.cells import Floats, Mask
-from maps.io.crs import DEGREES, NATIONAL_GRID, project
+from maps.io.crs import DEGREES, NATIONAL_GRID, transform
 
 Rows = NDArray[np.int32]
 
@@ -57,7 +57,7 @@ def place_accidents(
     for east, north, crs in _SYSTEMS:
         if east in coordinates and north in coordinates:
             left = np.flatnonzero((rows < 0) & ~np.isnan(coordinates[east]))
-            x, y = project(districts, coordinates[east][left], coordinates[north][left], crs)
+            x, y = transform(coordinates[east][left], coordinates[north][left], crs, districts.crs)
             rows[left] = found = _locate_points(districts, x, y, named[left] >= 0)
             other = (found >= 0) & (named[left] >= 0) & (found != named[left])
             points = shapely.points(x[other], y[other])

@@ -99,6 +99,7 @@ def read_rows(table: Table, districts: gpd.GeoDataFrame) -> tuple[pd.DataFrame, 
     for scale in ("severity", *CONDITIONS):
         rows[scale] = _category_indices(table.name, scale, labels.get(scale), count, notes)
     fatal, serious, slight = np.bincount(rows["severity"] + 1, minlength=4)[1:]
+    # Real records are mostly slight, so steeply falling counts mean that 1 and 3 are swapped.
     if fatal > 2 * serious > 4 * slight > 0 and count >= 100:
         raise InputError(
             f"{table.name} has {fatal:,} fatal accidents and only {slight:,} slight ones, so its "
@@ -127,7 +128,7 @@ def read_rows(table: Table, districts: gpd.GeoDataFrame) -> tuple[pd.DataFrame, 
     rows["second"] = np.nan_to_num(seconds, nan=-1).astype(np.int32)
     rows["year"] = _years(table, days, labels.get("year"))
 
-    # Fields count by their meaning, so that a row repeats itself across spellings and layouts.
+    # Hash the parsed fields, so that a repeat is found even in another spelling or layout.
     codes = np.zeros(count, np.int64)
     for field, bits in _BITS.items():
         codes <<= bits
@@ -237,8 +238,8 @@ def _days_and_seconds(
         dates = read_dates(labels[field])
         day, second = dates.resolve(name, weekday), dates.second
         # Dates alone are often written with a time of midnight, or all with noon.
-        told = second[~np.isnan(second)]
-        timed = (told > 0).any() and (len(told) < 10 or np.ptp(told) > 0)
+        written = second[~np.isnan(second)]
+        timed = (written > 0).any() and (len(written) < 10 or np.ptp(written) > 0)
         utc = day * DAY + second - dates.offset
         if british and (zoned := ~np.isnan(utc)).any():
             instants = pd.to_datetime(utc[zoned].astype(int), unit="s", utc=True)

@@ -15,7 +15,7 @@ from maps.districts.locate import locate
 from maps.districts.names import territories_of, territory_of
 from maps.errors import InputError
 from maps.io.cache import Entry, cached, hash_files
-from maps.io.crs import DEGREES, NATIONAL_GRID, project, reproject, transform
+from maps.io.crs import DEGREES, NATIONAL_GRID, reproject, transform
 from maps.io.paths import EMBEDDED
 from maps.io.shapes import read_shapes, shape_files
 
@@ -128,7 +128,6 @@ def _polygon_parts(shape: shapely.Geometry | None) -> shapely.Geometry:
 
 def _metric_crs(shapes: gpd.GeoDataFrame, file: Path) -> str:
     """Choose the National Grid for a map that is mostly in Britain, and otherwise a UTM zone."""
-    assert shapes.crs is not None
     west, south, east, north = shapes.bounds.dropna().to_numpy().T
     longitude, latitude = transform((west + east) / 2, (south + north) / 2, shapes.crs, DEGREES)
     if np.isnan(longitude).any() or np.ptp(longitude) > 90:
@@ -136,9 +135,8 @@ def _metric_crs(shapes: gpd.GeoDataFrame, file: Path) -> str:
             f"{file} does not fit on one flat map: it spans over 90 degrees of longitude, or its "
             "coordinate system is wrong. Cut it to one region, or set districts.crs."
         )
-    britain = load_districts()
-    near = locate(britain, *project(britain, longitude, latitude, DEGREES), snap=5000) >= 0
-    if near.mean() >= 0.5:
+    x, y = transform(longitude, latitude, DEGREES, NATIONAL_GRID)
+    if (locate(load_districts(), x, y, snap=5000) >= 0).mean() >= 0.5:
         return NATIONAL_GRID
     zone = int((np.median(longitude) + 180) // 6) % 60 + 1
     return f"EPSG:{(32600 if np.median(latitude) >= 0 else 32700) + zone}"

@@ -39,6 +39,7 @@ def trim(cells: pa.Array) -> pa.Array:
 
 def to_text(column: pd.Series) -> pd.Series:
     """Return a column as trimmed text, with "3.0" as "3" and with NULL, NA and so on missing."""
+    # Three zeros stay, because 3.000 may be three thousand.
     cells = pc.replace_substring_regex(trim(to_arrow(column)), r"^(-?\d+)[.,]0{1,2}$", r"\1")
     cells = pc.replace_substring_regex(cells, r"^(-?\d{1,9})[.,]0{4,}$", r"\1")
     return pd.Series(pd.array(cells, dtype="str"), index=column.index, name=column.name)

@@ -9,6 +9,9 @@ from numpy.typing import ArrayLike
 from maps.errors import InputError
 from maps.io.cells import Floats
 
+# GeoPandas types a frame's system as optional. Every frame here has one, and pyproj refuses None.
+Crs = str | pyproj.CRS | None
+
 NATIONAL_GRID = "EPSG:27700"
 DEGREES = "EPSG:4326"
 
@@ -22,17 +25,7 @@ _DEGREES_TO_GRID = (
 )
 
 
-def project(
-    districts: gpd.GeoDataFrame, x: ArrayLike, y: ArrayLike, crs: str | pyproj.CRS
-) -> tuple[Floats, Floats]:
-    """Convert points from the system `crs` to the map's metres, as `transform` does."""
-    assert districts.crs is not None
-    return transform(x, y, crs, districts.crs)
-
-
-def transform(
-    x: ArrayLike, y: ArrayLike, source: str | pyproj.CRS, target: str | pyproj.CRS
-) -> tuple[Floats, Floats]:
+def transform(x: ArrayLike, y: ArrayLike, source: Crs, target: Crs) -> tuple[Floats, Floats]:
     """Convert points between coordinate systems, without ever using the network.
 
     Args:
@@ -80,9 +73,8 @@ def parse_crs(text: str, *, setting: str) -> pyproj.CRS:
         ) from error
 
 
-def points_extent(x: ArrayLike, y: ArrayLike, crs: str | pyproj.CRS | None) -> str:
+def points_extent(x: ArrayLike, y: ArrayLike, crs: Crs) -> str:
     """Describe where some points lie, in degrees, for an error message."""
-    assert crs is not None
     longitude, latitude = transform(x, y, crs, DEGREES)
     if np.isnan(longitude).all():
         return "no place on Earth"
@@ -98,15 +90,13 @@ def extent_of(shapes: gpd.GeoDataFrame) -> str:
     return points_extent(x, y, shapes.crs)
 
 
-def reproject(shapes: gpd.GeoDataFrame, crs: str | pyproj.CRS) -> gpd.GeoDataFrame:
+def reproject(shapes: gpd.GeoDataFrame, crs: Crs) -> gpd.GeoDataFrame:
     """Convert shapes to another system with `transform`, so that they agree with points.
 
     Unlike GeoPandas' `to_crs`, this drops heights and never uses the network.
     """
-    source = shapes.crs
-    assert source is not None
     moved = shapely.transform(
         shapes.geometry.to_numpy(),
-        lambda points: np.column_stack(transform(points[:, 0], points[:, 1], source, crs)),
+        lambda points: np.column_stack(transform(points[:, 0], points[:, 1], shapes.crs, crs)),
     )
     return gpd.GeoDataFrame(shapes.drop(columns=shapes.geometry.name), geometry=moved, crs=crs)

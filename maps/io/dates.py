@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from maps.errors import InputError
 from maps.io import cells
-from maps.io.cells import Floats
+from maps.io.cells import Floats, Mask
 
 DAY = 86_400  # seconds
 
@@ -25,7 +25,7 @@ _CLOCK = (
     r"\s*(?:(?P<half>[ap])\.?m\.?|h|hrs)?"
     r"\s*(?P<zone>z|utc|gmt|bst)?\s*(?:(?P<sign>[-+])(?P<hours>\d\d):?(?P<minutes>\d\d)?)?$"
 )
-# A time needs its minutes or its "pm" to be known from the last number of a date.
+# A time needs its minutes or its "pm" to be told from the last number of a date.
 _DATE_AND_TIME = (
     r"^(?:(?P<date>.*?\d|0 days)(?:t|,?\s+(?:at\s+)?))?"
     r"(?P<time>\d{1,2}(?:[:h]\d\d.*|\.\d\d(?:\s*[ap].*)?|\s*[ap]\.?m\.?))$"
@@ -84,6 +84,7 @@ class Dates:
 
 def weekday_of(days: Floats) -> NDArray[np.int8]:
     """Return the weekday of each day, from 0 for Monday to 6 for Sunday, and -1 for NaN."""
+    # Day 0 was a Thursday.
     return np.where(np.isnan(days), -1, (np.nan_to_num(days).astype(int) + 3) % 7).astype(np.int8)
 
 
@@ -177,14 +178,13 @@ def _parse_clock(times: pa.Array) -> tuple[Floats, Floats]:
         found = pc.replace_substring(pc.struct_field(parts, group), ",", ".")
         return cells.to_numbers(pc.if_else(pc.equal(found, ""), "0", found), ".")
 
-    def equals(group: str, *words: str) -> NDArray[np.bool_]:
+    def equals(group: str, *words: str) -> Mask:
         found = pc.is_in(pc.struct_field(parts, group), pa.array(words))
         return np.asarray(found.to_numpy(zero_copy_only=False))
 
     hour, minute, second = number("hour"), number("minute"), number("second")
-    hour = np.where(
-        equals("half", "a", "p") & (hour <= 12), hour % 12 + 12 * equals("half", "p"), hour
-    )
+    am, pm = equals("half", "a"), equals("half", "p")
+    hour = np.where((am | pm) & (hour <= 12), hour % 12 + 12 * pm, hour)
     total = hour * 3600 + minute * 60 + second
     total[(minute > 59) | (second >= 61) | (total > DAY)] = np.nan
     ahead = (number("hours") * 3600 + number("minutes") * 60) * np.where(equals("sign", "-"), -1, 1)
@@ -198,7 +198,7 @@ def _parse_times(values: pd.Series, counts: pd.Series) -> Floats:
     number = cells.to_numbers(words, ".")
     rows = np.where(number >= 0, counts, 0)
 
-    def most(fit: NDArray[np.bool_]) -> bool:
+    def most(fit: Mask) -> bool:
         """Tell whether 95% of the numeric rows fit, so that a few odd cells decide nothing."""
         return bool(rows[fit].sum() >= 0.95 * rows.sum())
 
@@ -216,11 +216,10 @@ def _parse_times(values: pd.Series, counts: pd.Series) -> Floats:
         from_numbers = whole * 3600
     else:
         # The numbers are HHMM or HHMMSS, or else minutes or seconds since midnight.
-        long = rows[number > 2400].sum() > rows.sum() / 2
-        from_numbers = (
-            _hhmm_to_seconds(whole // 100) + whole % 100 if long else _hhmm_to_seconds(whole)
-        )
-        counted = whole * (1 if long else 60)
+        if rows[number > 2400].sum() > rows.sum() / 2:
+            from_numbers, counted = _hhmm_to_seconds(whole // 100) + whole % 100, whole
+        else:
+            from_numbers, counted = _hhmm_to_seconds(whole), whole * 60
         if rows.sum() >= 10 and not most(from_numbers <= DAY) and most(counted <= DAY):
             from_numbers = counted
     from_numbers[(from_numbers < 0) | (from_numbers > DAY)] = np.nan

@@ -6,6 +6,7 @@ import time
 import urllib.error
 import urllib.request
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock
 from tqdm import tqdm
@@ -54,7 +55,7 @@ def fetch(url: str, columns: set[str], setting: str, *, year: int = 0) -> Path:
         return file
     cure = f"Fetch it yourself and save it as {file}, or give its path as {setting}."
     if file.exists():
-        cure = f"The cached copy ends in {_last_year(file)}, before {year}. {cure}"
+        cure = f"The cached copy ends in {_survey(file)['last_year']}, before {year}. {cure}"
     try:
         file.parent.mkdir(parents=True, exist_ok=True)
         with FileLock(file.with_name(file.name + ".lock")):
@@ -67,7 +68,7 @@ def fetch(url: str, columns: set[str], setting: str, *, year: int = 0) -> Path:
         ) from error
     if not is_cached(url, year):
         raise NotPublishedError(
-            f"{url} ends in {_last_year(file)}, so {year} is not published yet. "
+            f"{url} ends in {_survey(file)['last_year']}, so {year} is not published yet. "
             f"Choose earlier years, or give a file that has them as {setting}."
         )
     return file
@@ -76,26 +77,37 @@ def fetch(url: str, columns: set[str], setting: str, *, year: int = 0) -> Path:
 def is_cached(url: str, year: int = 0) -> bool:
     """Tell whether the cache has a copy of an address, with rows up to `year` if that is given."""
     file = _cached_path(url)
-    return file.exists() and (not year or year <= _last_year(file))
+    return file.exists() and (not year or year <= _survey(file)["last_year"])
 
 
-def _last_year(file: Path) -> int:
-    """Return the latest year in a file's columns of years or dates, or 9999 if it has none.
+def _survey(file: Path) -> dict[str, Any]:
+    """Return a file's "columns" that have rows, and its "last_year", or 9999 if it gives none.
 
-    The file may be over 1 GB, so the answer is cached until its size or time stamp changes.
+    The file is read to its end, which also verifies the checksums of an archive. It may be over
+    1 GB, so the answer is cached until its size or time stamp changes.
     """
 
     def scan() -> Entry:
-        years: set[str] = set()
+        columns, years = set[str](), set[str]()
         for table in read_tables(file, known={"year", "date"}):
-            columns = [key for key in table.columns if re.fullmatch(".*year|date", key)]
-            for chunk in table.chunks(columns):
-                text = " ".join(cell for key in columns for cell in chunk[key].dropna().unique())
+            dated = [key for key in table.columns if re.fullmatch(".*year|date", key)]
+            for chunk in table.chunks(dated):
+                columns.update(table.columns)
+                text = " ".join(cell for key in dated for cell in chunk[key].dropna().unique())
                 years.update(re.findall(r"\b(?:19|20)\d\d\b", text))
-        return {}, {"year": int(max(years, default=9999))}
+        return {}, {"columns": sorted(columns), "last_year": int(max(years, default=9999))}
 
-    key = [file.name, file.stat().st_size, file.stat().st_mtime_ns]
-    return int(cached("years", key, scan)[1]["year"])
+    key = [file.name.removesuffix(".partial"), file.stat().st_size, file.stat().st_mtime_ns]
+    return cached("survey", key, scan)[1]
+
+
+def _check_table(file: Path, columns: set[str]) -> None:
+    """Raise `_TransferError` unless a file is a whole table with rows and one of the `columns`."""
+    try:
+        if not columns.intersection(_survey(file)["columns"]):
+            raise _TransferError("the server sent something other than the table")
+    except InputError as error:
+        raise _TransferError("the server sent an error page or a damaged file") from error
 
 
 def _download(url: str, file: Path, columns: set[str], cure: str) -> None:
@@ -146,21 +158,3 @@ def _save(url: str, reply: http.client.HTTPResponse, partial: Path) -> None:
     # With no length stated, only a finished last line shows that text is whole.
     if size is None and not reply.chunked and url.endswith(".csv") and last != b"\n":
         raise _TransferError("it was cut off within a line")
-
-
-def _check_table(file: Path, columns: set[str]) -> None:
-    """Raise `_TransferError` unless a file is a table with rows and one of the `columns`.
-
-    The file is read to its end, which also verifies the checksums of an archive.
-    """
-    try:
-        rows = sum(
-            len(batch[table.columns[0]])
-            for table in read_tables(file, known=columns)
-            if columns.intersection(table.columns)
-            for batch in table.batches()
-        )
-    except InputError as error:
-        raise _TransferError("the server sent an error page or a damaged file") from error
-    if not rows:
-        raise _TransferError("the server sent something other than the table")

@@ -110,8 +110,7 @@ def read_tables(file: Path, *, known: Collection[str]) -> Iterator[Table]:
     source = _Source(file.name, lambda: file.open("rb"), size)
     source.check_size(size)
     tables = _read_by_content(source, known)
-    first = next(tables, None)
-    if first is None:
+    if (first := next(tables, None)) is None:
         raise _NoTableError(f"{file.name} is empty or is not a table. {TABLE_FORMATS}")
     yield first
     yield from tables
@@ -175,10 +174,9 @@ def _read_zip(source: _Source, known: Collection[str]) -> Iterator[Table]:
         # pandas gives the only file in a zip no extension.
         wanted = len(members) == 1 or looks_like_table(PurePosixPath(member.filename))
         if wanted and not member.is_dir():
+            name = f"{source.name}/{member.filename}"
             unpack = functools.partial(_open_member, member)
-            yield from _read_by_content(
-                source.unpacked(f"{source.name}/{member.filename}", unpack), known
-            )
+            yield from _read_by_content(source.unpacked(name, unpack), known)
 
 
 def _open_member(member: zipfile.ZipInfo, stream: IO[bytes]) -> IO[bytes]:
@@ -196,6 +194,7 @@ def _read_text(source: _Source, encoding: str | None, known: Collection[str]) ->
     head = next(blocks(), b"")
     if not head or head.lstrip()[:9].lower().startswith((b"<?xml", b"<!doctype", b"<html")):
         return
+    # Try each delimiter, and take the one whose header has the most known and filled cells.
     readings = {mark: delimited.first_rows(head, mark, _HEAD_ROWS) for mark in delimited.DELIMITERS}
     headers = {mark: find_header(rows, known) for mark, (rows, _) in readings.items() if rows}
     if not headers:

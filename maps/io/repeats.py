@@ -34,6 +34,7 @@ def hash_numbers(name: str, values: NDArray[Any]) -> Hashes:
 
 def hash_cells(name: str, column: pa.Array, decimal: str) -> Hashes:
     """Return the same hashes as `hash_each_cell`, faster if the cells are codes or repeat."""
+    # Small whole numbers are looked up in a table. Other cells are hashed once for each value.
     with contextlib.suppress(pa.ArrowInvalid):
         column[:_SAMPLE].cast(pa.int16())  # A cast that fails is slow, so try a few first.
         codes = column.cast(pa.int16())
@@ -68,6 +69,7 @@ def hash_each_cell(name: str, column: pa.Array, decimal: str) -> Hashes:
 
 def repeated(hashes: Hashes) -> NDArray[np.bool_]:
     """Mark the rows that have the same hash as an earlier row."""
+    # Sorting finds the few shared hashes first, which spares a hash table of all rows.
     ordered = np.sort(hashes)
     shared = np.flatnonzero(pd.Index(hashes).isin(ordered[1:][ordered[1:] == ordered[:-1]]))
     is_repeat = np.zeros(len(hashes), bool)

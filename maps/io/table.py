@@ -13,6 +13,7 @@ from maps.io import cells, limits
 from maps.io.cells import Floats, Mask
 
 Columns = list[pa.Array]
+Reader = Callable[[], Iterator[Columns]]
 
 # pandas and R give these names to a column that had none, which is nearly always the row number.
 _UNNAMED = re.compile(r"(unnamed\d*|indexlevel\d+|\d*)")
@@ -60,13 +61,7 @@ class Table:
         notes: Sentences on anything doubtful, which are added while the rows are read.
     """
 
-    def __init__(
-        self,
-        name: str,
-        header: Sequence[str],
-        read: Callable[[], Iterator[Columns]],
-        decimal: str = ".",
-    ) -> None:
+    def __init__(self, name: str, header: Sequence[str], read: Reader, decimal: str = ".") -> None:
         limits.check(name, len(header), limits.COLUMNS, "columns")
         self.name = name
         self.notes: list[str] = []

@@ -18,7 +18,7 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from maps.io.cache import cached, hash_map
 from maps.io.cells import Floats, Mask
-from maps.io.crs import DEGREES, project
+from maps.io.crs import DEGREES, transform
 from maps.io.paths import EMBEDDED
 from maps.roads.network import Network, stop_counts
 
@@ -146,7 +146,7 @@ class _Builder:
         """Link the pieces at the two ends of each listed bridge, tunnel and ferry."""
         table = pd.read_csv(CROSSINGS)
         lon, lat = (table[[f"{axis}_a", f"{axis}_b"]].to_numpy().ravel() for axis in ("lon", "lat"))
-        xy = np.column_stack(project(districts, lon, lat, DEGREES)).reshape(-1, 2, 2)
+        xy = np.column_stack(transform(lon, lat, DEGREES, districts.crs)).reshape(-1, 2, 2)
         for kind, pair in zip(table["kind"], xy, strict=True):
             if not np.isfinite(pair).all():
                 continue

@@ -40,7 +40,6 @@ def load_roads(source: RoadSource, districts: gpd.GeoDataFrame) -> gpd.GeoDataFr
     """
     if source.path is None:
         raise InputError("roads.path is not set. Give a file of lines.")
-    assert districts.crs is not None
     files = shape_files(source.path, setting="roads")
     file = files[0]
     raw = read_shapes(file, setting="roads", kind="LineString", crs=source.crs, layer=source.layer)

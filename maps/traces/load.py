@@ -17,7 +17,7 @@ from maps.errors import InputError
 from maps.io import limits
 from maps.io.cache import Entry, cached, hash_files, hash_map
 from maps.io.cells import Floats
-from maps.io.crs import DEGREES, extent_of, parse_crs, points_extent, project
+from maps.io.crs import DEGREES, extent_of, parse_crs, points_extent, transform
 from maps.io.dates import DAY
 from maps.io.formats import matching_tables
 from maps.io.paths import table_files
@@ -242,7 +242,7 @@ def _to_map_metres(
         corners = np.percentile([x[~missing], y[~missing]], [0, 100], axis=1)
         fixes.attrs["extent"] = points_extent(corners[:, 0], corners[:, 1], crs)
     # The projection gives NaN on the far side of the Earth, which is only off the map.
-    moved = np.nan_to_num(project(districts, x, y, crs), nan=_FAR_AWAY)
+    moved = np.nan_to_num(transform(x, y, crs, districts.crs), nan=_FAR_AWAY)
     moved[:, missing] = np.nan
     return fixes.assign(x=moved[0], y=moved[1])
 

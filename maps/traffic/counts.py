@@ -95,13 +95,14 @@ def read_counts(files: Sequence[Path], years: Sequence[int] | None) -> Counts:
     return Counts(rows.reset_index(drop=True), in_miles, read, dropped, notes)
 
 
-def _has_coordinate_columns(headers: dict[str, str]) -> bool:
+def _gives_positions(headers: dict[str, str]) -> bool:
+    """Tell whether a table has both columns of either kind of coordinates."""
     return {"easting", "northing"} <= set(headers) or {"longitude", "latitude"} <= set(headers)
 
 
 def _holds_totals(headers: dict[str, str]) -> bool:
     """Tell whether a table holds DfT's vehicle miles, which share a header with its daily flows."""
-    of_points = _has_coordinate_columns(headers) or "point" in headers
+    of_points = _gives_positions(headers) or "point" in headers
     return not of_points and headers["flow"] == "allmotorvehicles"
 
 
@@ -112,7 +113,7 @@ def _fault_of(table: Table) -> str | None:
         return "has no column all_motor_vehicles, AllMotorVehicles or aadf"
     if "hour" in table.columns:
         return "holds raw counts by the hour, not annual average daily flows"
-    if not _has_coordinate_columns(headers) and not {"code", "name"} & set(headers):
+    if not _gives_positions(headers) and not {"code", "name"} & set(headers):
         return "has neither coordinates nor a local authority"
     return None
 
@@ -147,6 +148,7 @@ def _reasons_to_drop(
     # Two files may give the same point and year in two layouts, or once more by direction.
     first_table = rows.groupby(["point", "year"], dropna=False)["table"].transform("min")
     again = (rows["point"] != "") & (rows["table"] > first_table)
+    # The directions C and J stand for both directions together.
     both_ways = rows["direction"].str.upper().isin(["C", "J"])
     one_way = (rows["direction"] != "") & ~both_ways
     split = one_way.groupby([rows["point"], rows["year"]], dropna=False).transform("any")
@@ -160,15 +162,15 @@ def _reasons_to_drop(
 
 
 def _has_coordinates(rows: pd.DataFrame) -> pd.Series:
+    """Mark the rows whose coordinates are filled in."""
     return rows["easting"].notna() | rows["longitude"].notna()
 
 
 def _subtotals(rows: pd.DataFrame) -> pd.Series:
     """Mark rows such as England's, where the table also gives areas within it for that year."""
     wider = np.zeros(len(rows), dtype=bool)
-    for _, year in rows[~_has_coordinates(rows) & (rows["point"] == "")].groupby(
-        "year", dropna=False
-    ):
+    of_areas = rows[~_has_coordinates(rows) & (rows["point"] == "")]
+    for _, year in of_areas.groupby("year", dropna=False):
         territories = [
             territory_of(name if code.isdigit() else code) or territory_of(name)
             for code, name in zip(year["code"], year["name"], strict=True)

@@ -17,7 +17,7 @@ from maps.districts.load import load_districts
 from maps.districts.locate import locate, overlaps
 from maps.districts.names import Territory, match_districts, territories_of, territory_of
 from maps.io.cells import Floats
-from maps.io.crs import DEGREES, NATIONAL_GRID, project
+from maps.io.crs import DEGREES, NATIONAL_GRID, transform
 from maps.io.paths import EMBEDDED
 
 AMOUNTS = ["aadf", "distance"]
@@ -62,9 +62,7 @@ def counted_flows(
     flows = _to_successors(flows, areas, counts.groupby("area")["year"].max(), notes)
     areas_by_year = counts.groupby("year")["area"].nunique()
     if areas_by_year.min() < 0.9 * areas_by_year.max():
-        notes.append(
-            "Some years coverage fewer areas than others. Set traffic.years to compare like."
-        )
+        notes.append("Some years cover fewer areas than others. Set traffic.years to compare like.")
     return flows, unmatched
 
 
@@ -97,25 +95,22 @@ class _Coverage:
 
     def holds_all(self, territory: Territory) -> bool:
         """Tell whether the map covers the whole of a territory."""
-        return bool(territory) and all(
-            p in self._rows or self.rows(territory_of(p)) for p in territory
-        )
+        held = (piece in self._rows or self.rows(territory_of(piece)) for piece in territory)
+        return bool(territory) and all(held)
 
     def share_out(self, parts: pd.DataFrame) -> pd.DataFrame:
         """Turn the traffic of 2019 districts into flows on this map, by name or else by overlap."""
         whole = [self.holds_all(territory) for territory in parts["territory"]]
         by_land = {} if all(whole) else self._land_shares(set(parts["district"][~np.array(whole)]))
         shared = []
-        for (area, code, aadf, distance, territory), by_name in zip(
-            parts[["area", "district", *AMOUNTS, "territory"]].to_numpy(), whole, strict=True
-        ):
-            rows = self.rows(territory)
+        for part, by_name in zip(parts.to_dict("records"), whole, strict=True):
+            rows = self.rows(part["territory"])
             if by_name:
                 shares = dict(zip(rows, self.land[rows] / self.land[rows].sum(), strict=True))
             else:
-                shares = by_land.get(code, {})
+                shares = by_land.get(part["district"], {})
             shared += [
-                (area, row, aadf * share, distance * share)
+                (part["area"], row, part["aadf"] * share, part["distance"] * share)
                 for row, share in shares.items()
                 if row in rows or not self.is_named  # Any other overlap is a sliver of a neighbour.
             ]
@@ -125,12 +120,11 @@ class _Coverage:
         """Give every flow an area, and give every district of an area a flow, if only of zero."""
         authority = self.districts["authority_name"].to_numpy()
         flows = flows.astype({"district": int, "aadf": float, "distance": float})
-        members = pd.DataFrame(
-            [(area, row) for area, territory in areas.items() for row in self.rows(territory)]
-            if self.is_named
-            else list(zip(authority, range(len(authority)), strict=True)),
-            columns=["area", "district"],
-        ).assign(aadf=0.0, distance=0.0)
+        members = peers = pd.DataFrame({"area": authority, "district": range(len(authority))})
+        if self.is_named:
+            pairs = [(area, row) for area in areas for row in self.rows(areas[area])]
+            members = pd.DataFrame(pairs, columns=["area", "district"])
+        members = members.assign(aadf=0.0, distance=0.0)
         known = flows["area"].isin(list(areas)) & self.is_named
         taken = area_of_districts(pd.concat([flows[known], members])).to_dict()
         flows["area"] = [
@@ -138,7 +132,6 @@ class _Coverage:
             for area, row, is_known in zip(flows["area"], flows["district"], known, strict=True)
         ]
         # A district with no count point of its own still takes its authority's class.
-        peers = pd.DataFrame({"area": authority, "district": range(len(authority))})
         peers = peers[peers["area"].isin(flows["area"][~known]) & ~peers["district"].isin(taken)]
         return _sum_by_part(pd.concat([flows, members, peers]))
 
@@ -167,13 +160,10 @@ def _embedded_parts() -> pd.DataFrame:
 def _positions(counts: pd.DataFrame, districts: gpd.GeoDataFrame) -> tuple[Floats, Floats]:
     """Return each count point's x and y in the map's metres, or NaN if it has no coordinates."""
     x, y = counts["easting"].to_numpy(copy=True), counts["northing"].to_numpy(copy=True)
-    # Abroad, an easting is taken to be in the map's own metres, and only for want of degrees.
-    in_degrees = counts["longitude"].notna().to_numpy() & (
-        np.isnan(x + y) | (districts.crs != NATIONAL_GRID)
-    )
-    x[in_degrees], y[in_degrees] = project(
-        districts, counts["longitude"][in_degrees], counts["latitude"][in_degrees], DEGREES
-    )
+    # Abroad, degrees come first, and an easting is taken to be in the map's own metres.
+    longitude, latitude = counts["longitude"].to_numpy(), counts["latitude"].to_numpy()
+    chosen = ~np.isnan(longitude) & (np.isnan(x + y) | (districts.crs != NATIONAL_GRID))
+    x[chosen], y[chosen] = transform(longitude[chosen], latitude[chosen], DEGREES, districts.crs)
     return x, y
 
 
@@ -184,12 +174,11 @@ def _name_areas(counts: pd.DataFrame, *, british: bool) -> tuple[list[str], dict
     known: dict[Territory, str] = {}
     for code, name in latest[["code", "name"]].drop_duplicates().to_numpy():
         labels = [label for label in (code, name) if british and not label.isdigit()]
-        names[code, name] = name or code
+        area = name or code
         if territory := next(filter(None, map(territory_of, labels)), None):
-            taken = names[code, name] in known.values()
-            names[code, name] = known.setdefault(
-                territory, f"{name} ({code or 'earlier'})" if taken else name or code
-            )
+            unique = f"{name} ({code or 'earlier'})" if area in known.values() else area
+            area = known.setdefault(territory, unique)
+        names[code, name] = area
     areas = [names[label] for label in zip(counts["code"], counts["name"], strict=True)]
     return areas, {name: territory for territory, name in known.items()}
 
@@ -243,10 +232,8 @@ def _to_successors(
     """Hand an abolished area's flows to the areas that cover its territory in later years."""
     retired = []
     for old in sorted(areas.keys() & set(flows["area"])):
-        later = [
-            new for new in areas if last_year[new] > last_year[old] and areas[new] & areas[old]
-        ]
-        if later:
+        overlapping = [new for new in areas if areas[new] & areas[old]]
+        if later := [new for new in overlapping if last_year[new] > last_year[old]]:
             retired.append(old)
             successor = flows["district"].map(area_of_districts(flows[flows["area"].isin(later)]))
             flows = flows.assign(area=successor.where(flows["area"] == old).fillna(flows["area"]))

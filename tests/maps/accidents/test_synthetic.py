@@ -9,7 +9,7 @@ from sklearn.metrics import roc_auc_score
 from sklearn.preprocessing import OneHotEncoder
 
 from maps import fit_accidents
-from maps.accidents.categories import LIGHT, SURFACE, WEATHER
+from maps.accidents.categories import CONDITIONS
 from maps.accidents.load import AccidentSource, load_accidents
 from maps.accidents.synthetic import MODEL_FILE
 
@@ -36,10 +36,21 @@ def test_the_records_are_marked_and_always_the_same(britain):
 
 def test_nights_are_dark_and_rain_wets_the_road(britain):
     records = synthetic(britain).records
-    daylight = (records["light"] == LIGHT.index("daylight")).groupby(records["hour"]).mean()
-    wet = (records["surface"] == SURFACE.index("wet")).groupby(records["weather"]).mean()
+    daylight = (
+        (records["light"] == CONDITIONS["light"].index("daylight")).groupby(records["hour"]).mean()
+    )
+    wet = (
+        (records["surface"] == CONDITIONS["surface"].index("wet"))
+        .groupby(records["weather"])
+        .mean()
+    )
     assert daylight[2] < 0.1 < 0.9 < daylight[12]
-    assert wet[WEATHER.index("fine")] < 0.3 < 0.9 < wet[WEATHER.index("rain")]
+    assert (
+        wet[CONDITIONS["weather"].index("fine")]
+        < 0.3
+        < 0.9
+        < wet[CONDITIONS["weather"].index("rain")]
+    )
 
 
 def test_another_map_of_britain_gets_the_accidents_of_its_ground(britain):

@@ -4,7 +4,7 @@ import pytest
 import shapely
 
 from maps.districts.locate import locate
-from maps.io.crs import DEGREES, project
+from maps.io.crs import DEGREES, transform
 
 
 def plain_locate(districts, x, y, snap):
@@ -45,11 +45,11 @@ def test_edges(town):
 def test_projection(britain, real_data):
     """DfT's own degrees and grid references agree to within a metre."""
     points = pd.read_csv(real_data / "traffic/aadf_gb_2015.csv")
-    x, y = project(britain, points["longitude"], points["latitude"], DEGREES)
+    x, y = transform(points["longitude"], points["latitude"], DEGREES, britain.crs)
     assert np.median(np.hypot(x - points["easting"], y - points["northing"])) < 1
 
 
 def test_landmark(britain):
     """Trafalgar Square is in Westminster."""
-    (row,) = locate(britain, *project(britain, [-0.1281], [51.508], DEGREES))
+    (row,) = locate(britain, *transform([-0.1281], [51.508], DEGREES, britain.crs))
     assert britain["name"][row] == "Westminster"
