@@ -17,7 +17,8 @@ import numpy as np
 import sim
 from benchmarks.timing import Row, in_turns
 from learning import Federation
-from sim.config.compose import quoted, request_of
+from sim.config.compose import request_of
+from sim.config.overrides import quoted
 from sim.engine.dataset import inputs_of, split
 
 DEFAULT = "+scenario=noniid_10sv"

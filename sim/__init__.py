@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from sim.comparison.sweep import Sweep, load
     from sim.store.run import Run
 else:
-    # Loaded on first use, so that `python -m sim` can set up threads before NumPy starts.
+    # These load on first use, so that `python -m sim` can set up threads before NumPy starts.
     def __getattr__(name):
         if name not in __all__:
             raise AttributeError(f"module 'sim' has no attribute {name!r}")

@@ -1,35 +1,67 @@
-"""The functions for notebooks."""
+"""The functions for scripts and notebooks."""
 
 from collections.abc import Sequence
+from copy import deepcopy
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from economics import Market, agree
 from sim.config.compose import request_of
-from sim.config.parts import build
+from sim.config.objects import with_object
+from sim.config.overrides import key_of
+from sim.config.parts import GROUPS, build
 from sim.engine.folders import claim, start
 from sim.errors import SimError
 from sim.store.round_tables import contract_rows
 from sim.store.run import Run
 
 
-def run(*overrides: str, folder: str | Path | None = None) -> Run:
-    """Simulate once, with overrides as on the command line, into `folder` or a new one."""
+def run(*overrides: str, folder: str | Path | None = None, **parts: Any) -> Run:
+    """Simulate once, and return the finished run.
+
+    Args:
+        *overrides: Settings as on the command line, such as "rounds=5" or "+scenario=iid_5sv".
+        folder: Where the results go. By default it is a new folder under `outputs`.
+        **parts: An object for any of `selector`, `mechanism`, `mobility`, `trainer` and
+            `aggregator`. The run works on a copy, so one object can serve many runs. `model` takes
+            a class, or a `functools.partial` of one with its options.
+
+    Raises:
+        SimError: If a setting is wrong, or the folder already holds results.
+    """
     request = request_of(overrides)
     if request.sweep or request.task != "run" or request.resume or request.results:
         raise SimError("sim.run does one new run. For sweeps and other tasks use python -m sim.")
-    named = folder is not None or any(line.startswith("hydra.run.dir=") for line in overrides)
-    return start(request.jobs[0], claim(Path(folder or request.folder), named=named))
+    job, keys = request.jobs[0], [key_of(line) for line in overrides]
+    for group, part in parts.items():
+        if group not in GROUPS or isinstance(part, str):
+            raise SimError(
+                f'{group}: write a setting as text, as in sim.run("{group}={part}"). '
+                f"Keywords are for objects of your own, as {', '.join(GROUPS)}."
+            )
+        if group in [key.split(".")[0] for key in keys]:
+            raise SimError(f"{group}: it is given as an object and as a setting. Leave one out.")
+        job = with_object(job, group, part)
+    given, named = deepcopy(parts), folder is not None or "hydra.run.dir" in keys
+    return start(job, claim(Path(folder or request.folder), named=named), given=given)
 
 
 def solve_market(
     zeta: Sequence[float], *overrides: str, unit_cost: Sequence[float] | None = None
 ) -> pd.DataFrame:
-    """The contracts for vehicles that collected `zeta`, with the columns of contracts.csv.
+    """Agree the contracts of one market, with no vehicles and no learning.
 
-    Overrides choose the mechanism, the `market` settings and the seed. N is `len(zeta)`.
+    Args:
+        zeta: [N] the quality of information (ζ) that each vehicle collected, from 0 to 1.
+        *overrides: The mechanism, the `market` settings and the seed, as on the command line.
+        unit_cost: [N] each vehicle's cost (ξ), in money per unit of ζ. By default it is drawn as
+            in a run.
+
+    Returns:
+        A row for each provider type and vehicle, with the columns of contracts.csv but `round`.
     """
     settings = request_of(overrides).jobs[0].settings
     rng = np.random.default_rng(settings.seed)

@@ -2,11 +2,12 @@
 
 
 class SimError(ValueError):
-    """A setting or a stored result cannot be used."""
+    """A setting or a stored result cannot be used. The message names the cause and the cure."""
 
 
 def explain(error: BaseException) -> str | None:
-    """The short message for `error`, or None if it is a fault in code and needs its traceback."""
+    """Return the short message for `error`, or None if it is a bug that needs its traceback."""
+    # Imported late, because `import sim` must not start NumPy.
     from agents import AgentError
     from economics import MarketError
     from learning import LearningError

@@ -1,37 +1,32 @@
 """A run's typed settings. `conf/config.yaml` explains each one."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, field, is_dataclass, replace
-from difflib import get_close_matches
-from functools import cache
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal
 
 from annotated_types import Ge, Gt, Le, Lt
-from pydantic import ConfigDict, TypeAdapter, ValidationError
-from pydantic_core import ErrorDetails
 
 from agents.settings import Count, FleetSettings, LinkSettings, LogSettings, QoiSettings, Schedule
 from economics import Terms
 from learning import Learner
 from maps import AccidentSource, DistrictSource, RoadSource, TraceSource, TrafficSource
-from sim.errors import SimError
+from sim.config.validation import flat, validated
 
-T = TypeVar("T")
 Seed = Annotated[int, Ge(0), Lt(2**63)]
-Component = dict[str, Any]
-"""A `_target_` and its options."""
+Part = dict[str, Any]
+"""The `_target_` that names a class, such as a selector, and the options that it is built with."""
 
-GROUPS = ("selector", "mechanism", "mobility", "trainer", "aggregator", "model")
 SOURCES = ("accidents", "traffic", "districts", "roads", "trace")
+# These settings are lists, and also take a single value.
 LISTS = (("accidents", "years"), ("traffic", "years"), ("districts", "region"))
-STRICT = ConfigDict(
-    extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True, arbitrary_types_allowed=True
-)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Evaluation:
+    """Which records are held out to score the model."""
+
     split: Literal["test", "validation"] = "test"
     test_share: Annotated[float, Gt(0), Lt(1)] = 0.2
     split_seed: Seed = 0
@@ -39,6 +34,8 @@ class Evaluation:
 
 @dataclass(frozen=True, kw_only=True)
 class Convergence:
+    """When a run counts as converged, and whether it stops once its loss has settled."""
+
     skill_share: Annotated[float, Gt(0), Le(1)] = 0.5
     stop: bool = False
     tolerance: Annotated[float, Ge(0)] = 0.001
@@ -47,13 +44,19 @@ class Convergence:
 
 @dataclass(frozen=True, kw_only=True)
 class Output:
+    """Which of the optional files a run writes."""
+
     events: bool = True
     report: bool = True
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """Defaults stand here too, so that a stored run opens after a setting has been added."""
+    """All the settings of one run.
+
+    The defaults repeat those of the YAML, because a stored run takes from here any setting that
+    was added after it was made. A new default must therefore keep the old behaviour.
+    """
 
     seed: Seed = 0
     rounds: Annotated[int, Ge(1), Le(1_000_000)] = 50
@@ -74,16 +77,19 @@ class Settings:
     evaluation: Evaluation = Evaluation()
     convergence: Convergence = Convergence()
     output: Output = Output()
-    selector: Component
-    mechanism: Component
-    mobility: Component
-    trainer: Component
-    aggregator: Component
-    model: Component
+    selector: Part
+    mechanism: Part
+    mobility: Part
+    trainer: Part
+    aggregator: Part
+    model: Part
 
 
 def settings_from(values: Mapping[str, Any]) -> Settings:
-    """Check plain values. Paths become absolute, so that a run can be resumed from anywhere."""
+    """Check plain values and return them as `Settings`, or raise `SimError` for each bad one.
+
+    Paths become absolute, so that a run can be resumed from any folder.
+    """
     values = dict(values)
     for section, key in LISTS:
         if isinstance(part := values.get(section), dict) and isinstance(part.get(key), str | int):
@@ -97,71 +103,27 @@ def settings_from(values: Mapping[str, Any]) -> Settings:
     return replace(settings, **sources)
 
 
-def validated(kind: type[T], values: Mapping[str, Any], section: str = "") -> T:
-    """Build the dataclass `kind`, or refuse each bad value by its name."""
-    try:
-        built: T = _adapter(kind).validate_python([values])[0]  # type: ignore[arg-type]
-    except ValidationError as error:
-        names = [name for name, _ in flat(values)]
-        problems: dict[str, str] = {}
-        # Of a union's branches, the one that got furthest into the value says most.
-        for problem in sorted(error.errors(), key=lambda problem: -len(problem["loc"])):
-            name = _name(problem, values)
-            problems.setdefault(name, _describe(problem, section, name, names))
-        raise SimError("\n".join(problems.values())) from None
-    assert is_dataclass(built)
-    assert not isinstance(built, type)
-    typed = dict(flat(asdict(built)))
-    for name, value in flat(values):
-        if isinstance(value, bool) and not isinstance(typed.get(name, value), bool):
-            raise SimError(f"{section}{name}: expected a number, not {str(value).lower()}.")
-    return built
+def fleet_notes(learners: int, vehicles: int) -> list[str]:
+    """Return a note if a run wants more learners than it has vehicles."""
+    note = (
+        f"learners is {learners:,}, but there are only {vehicles:,} vehicles. The budget is still "
+        f"that for {learners:,}. Lower learners, or raise fleet.size."
+    )
+    return [note] if learners > vehicles else []
 
 
-def flat(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """Nested settings under their dotted names."""
-    for key, value in values.items():
-        if isinstance(value, Mapping):
-            yield from flat(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value
+def deciding(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the settings that decide a run's results, under their dotted names."""
+    return {key: v for key, v in flat(values) if key.split(".")[0] not in ("threads", "output")}
 
 
-def unknown_setting(name: str, known: list[str], section: str = "") -> str:
-    close = get_close_matches(name, [other for other in known if other != name], n=1)
-    cure = f"Did you mean {section}{close[0]}?" if close else "--help lists the settings."
-    return f"{section}{name}: there is no such setting. {cure}"
+def canonical_json(value: Any) -> str:
+    """Serialise a setting so that equal values compare equal, such as 1.0 and 1."""
 
+    def number(text: str) -> float:
+        return int(float(text)) if float(text).is_integer() else float(text)
 
-@cache
-def _adapter(kind: type) -> TypeAdapter[Any]:
-    # The list is only there to lend our strictness to a plain dataclass.
-    return TypeAdapter(list[kind], config=STRICT)  # type: ignore[valid-type]
-
-
-def _name(problem: ErrorDetails, values: Any) -> str:
-    """The dotted name, without the branches of a union that pydantic adds to it."""
-    parts = []
-    for part in problem["loc"][1:]:
-        if not isinstance(values, Mapping) or (part not in values and problem["type"] != "missing"):
-            break
-        parts.append(str(part))
-        values = values.get(part)
-    return ".".join(parts)
-
-
-def _describe(problem: ErrorDetails, section: str, name: str, known: list[str]) -> str:
-    if problem["type"] in ("unexpected_keyword_argument", "extra_forbidden"):
-        return unknown_setting(name, known, section)
-    full = (section + name).rstrip(".")
-    if problem["type"] == "value_error":
-        return f"{full}: {problem['ctx']['error']}"
-    if problem["type"] == "missing":
-        return f"{full}: a value is missing. --help shows the form."
-    if problem["type"] == "dataclass_type":
-        return f"{full}: this is a section. Set one of its keys, which --help lists."
-    rule = problem["msg"].replace("Input should", "it should").replace("tuple", "pair, as [a,b]")
-    return f"{full}: {problem['input']!r} is not allowed; {rule[0].lower()}{rule[1:]}."
+    return json.dumps(json.loads(json.dumps(value), parse_float=number), sort_keys=True)
 
 
 def _absolute(path: str | list[str] | None) -> Any:

@@ -1,4 +1,4 @@
-"""The records that a run learns from and is judged on."""
+"""The records that a run learns from and is scored on."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,12 +12,13 @@ from learning import Records
 from maps import Inputs, load_inputs
 from maps.accidents.categories import CONDITIONS, FEATURES
 from sim.config.settings import SOURCES, Evaluation, Settings
+from sim.engine.memory import memory_limit, memory_needs, require_memory
 from sim.errors import SimError
 
 
 @dataclass(frozen=True, eq=False)
 class Split:
-    """`train_rows` and `test_rows` are positions among the records that were kept."""
+    """The training and test records, with the row of each among all records that were kept."""
 
     train: Records
     test: Records
@@ -26,12 +27,19 @@ class Split:
 
 
 def inputs_of(settings: Settings) -> Inputs:
+    """Read the map, traffic, accidents, roads and trace that the settings name."""
     return load_inputs(**_sources(settings))
 
 
-def require_shared_inputs(jobs: Sequence[Settings]) -> None:
-    """Read the inputs now if all jobs share them, since a bad one would fail every job."""
-    if all(_sources(job) == _sources(jobs[0]) for job in jobs):
+def check_sweep(jobs: Sequence[Settings], *, on_cluster: bool) -> None:
+    """Refuse a job that cannot fit in memory, then read the inputs if all jobs share them.
+
+    A cluster's nodes may have more memory than this machine, which only has to hold the inputs.
+    """
+    shared = all(_sources(job) == _sources(jobs[0]) for job in jobs)
+    for job in [] if on_cluster else jobs:
+        require_memory(job)
+    if shared and memory_needs(jobs[0])["accidents.count"] <= memory_limit():
         inputs_of(jobs[0])
 
 

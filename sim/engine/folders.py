@@ -1,18 +1,24 @@
-"""A run's folder from claim to report. No earlier result is ever written over."""
+"""A run's folder, from claiming it to its report. No earlier result is ever written over."""
 
 import shutil
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import asdict
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 from filelock import FileLock, Timeout
 
 from agents.garbage import rarely_collected
-from sim.config.job import Job
+from sim.config.job import OBJECT, Job
+from sim.config.parts import import_class
+from sim.config.plugins import source_hash
 from sim.errors import SimError, explain
-from sim.store.files import ERROR, PAGE, PLAN, SETTINGS, SUMMARY, write_text
+from sim.report import report_run
+from sim.store.files import ERROR, PAGE, PLAN, SETTINGS, SUMMARY, read_json, write_text
+from sim.store.jobs import identity, load_job, save_job
 from sim.store.run import Run
 
 RESULTS = (SETTINGS, PLAN, SUMMARY, "rounds.csv")
@@ -25,7 +31,10 @@ WRITTEN = (
 
 
 def claim(folder: Path, *, named: bool) -> Path:
-    """Make the folder for new results. One that the user did not name gets a number if need be."""
+    """Make the folder for new results, and return it.
+
+    If the user `named` it and it is taken, this raises `SimError`. Otherwise it gets a number.
+    """
     if named:
         if any((folder / name).exists() for name in RESULTS):
             raise SimError(
@@ -44,12 +53,20 @@ def claim(folder: Path, *, named: bool) -> Path:
     return folder
 
 
-def start(job: Job, folder: Path, *, show_progress: bool = False) -> Run:
-    """A run on its own. If it is refused before its first round, it leaves nothing behind."""
+def holds(folder: Path, job: Job) -> bool:
+    """Tell whether a run with this job's settings has been started in the folder."""
+    path = folder / SETTINGS
+    return path.exists() and identity(read_json(path)) == identity(asdict(job))
+
+
+def start(
+    job: Job, folder: Path, *, given: Mapping[str, Any] = {}, show_progress: bool = False
+) -> Run:
+    """Do a single run. If it is refused before its first round, it leaves nothing behind."""
     before = {path.name for path in folder.iterdir()} - {".hydra"}
-    job.save(folder)
+    save_job(job, folder)
     try:
-        return finish(folder, show_progress=show_progress)
+        return finish(folder, given=given, show_progress=show_progress)
     except Exception as error:
         if not (folder / "rounds.csv").exists() and not isinstance(error, OSError):
             for path in folder.iterdir():
@@ -61,24 +78,45 @@ def start(job: Job, folder: Path, *, show_progress: bool = False) -> Run:
 
 
 @rarely_collected()
-def finish(folder: Path, *, show_progress: bool = False) -> Run:
-    """Do whatever the folder's job still lacks. A failure is noted in the folder, and raised."""
-    with _alone(folder), _noting_failure(folder):
-        settings = Job.load(folder).settings
+def finish(folder: Path, *, given: Mapping[str, Any] = {}, show_progress: bool = False) -> Run:
+    """Do whatever the folder's job still lacks. A failure is noted in the folder, and raised.
+
+    `given` has the parts that the caller has built already, by group.
+    """
+    with locked(folder), _noting_failure(folder):
+        job = load_job(folder)
         if not (folder / SUMMARY).exists():
-            from sim.engine.simulation import simulate  # PyTorch is slow to load
+            from sim.engine.simulation import simulate  # PyTorch is slow to import.
 
-            simulate(settings, folder, show_progress=show_progress)
+            if not given:
+                require_same_code(job, folder)
+            simulate(job, folder, given, show_progress)
         run = Run(folder)
-        if settings.output.report and not (folder / PAGE).exists():
-            from sim.report import report_run  # and so is Matplotlib
-
+        if job.settings.output.report and not (folder / PAGE).exists():
             report_run(run)
     return run
 
 
+def require_same_code(job: Job, folder: Path) -> None:
+    """Raise `SimError` if a plug-in is no longer the one that the stored job began with."""
+    for group, stored in job.code.items():
+        target = getattr(job.settings, group)["_target_"]
+        if stored.startswith(OBJECT):
+            raise SimError(
+                f"{folder}: its {group} was a Python object that its settings cannot build again, "
+                "so it cannot be resumed. Call sim.run again."
+            )
+        if stored != source_hash(import_class(group, target)):
+            raise SimError(
+                f"{folder}: the source of {target} has changed since this began, and old and new "
+                "code must not be mixed. Restore it, or run the new code into another folder and "
+                "compare both with task=report 'results=[OLD,NEW]'."
+            )
+
+
 @contextmanager
-def _alone(folder: Path) -> Iterator[None]:
+def locked(folder: Path) -> Iterator[None]:
+    """Keep other processes out of the folder, or raise `SimError` if one is at work there."""
     lock = FileLock(folder / ".lock", blocking=False)
     try:
         lock.acquire()
@@ -87,8 +125,11 @@ def _alone(folder: Path) -> Iterator[None]:
     try:
         yield
     finally:
-        (folder / ".lock").unlink(missing_ok=True)
         lock.release()
+    # Windows refuses to delete an open file. After a failure the file stays, since another process
+    # may have just locked it to resume.
+    with suppress(OSError):
+        (folder / ".lock").unlink()
 
 
 @contextmanager
@@ -98,6 +139,6 @@ def _noting_failure(folder: Path) -> Iterator[None]:
         yield
     except (Exception, SystemExit) as error:
         fault = f"{type(error).__name__}: {error}\n\n{traceback.format_exc()}"
-        with suppress(OSError):  # a full disk must not hide the cause
+        with suppress(OSError):  # A full disk must not hide the cause.
             write_text(folder / ERROR, explain(error) or fault)
         raise

@@ -1,74 +1,112 @@
-"""Handing jobs to Hydra, which runs them here, on all cores or on Slurm."""
+"""Sweeps: handing their jobs to Hydra, which runs them here, on all cores or on Slurm."""
 
-import shutil
+import os
 import sys
-import tempfile
-from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import asdict, replace
 from itertools import count
 from pathlib import Path
-from unittest.mock import patch
+from tempfile import TemporaryDirectory
 
-import hydra
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
-from sim.config.compose import job_of, quoted
+from sim.config.compose import Request, compose, job_of
+from sim.config.hydra_calls import launcher_for, our_configs
 from sim.config.job import Job
-from sim.engine.folders import finish
+from sim.config.overrides import quoted, with_custom
+from sim.config.parts import GROUPS
+from sim.config.plugins import source_hashes
+from sim.engine.folders import finish, holds, locked, require_same_code
 from sim.errors import SimError, explain
-from sim.store.files import PAGE, PLAN, SETTINGS, SUMMARY, write_json
-from sim.store.jobs import locate_jobs
+from sim.store.files import PAGE, PLAN, SETTINGS, SUMMARY
+from sim.store.jobs import extend_plan, identity, job_from, load_job, locate_jobs, save_job
+
+# By default Slurm refuses an array of more than 1,001 jobs (its MaxArraySize).
+LARGEST_ARRAY = 1000
 
 
-def under_hydra(work: Callable[[DictConfig], None], arguments: Sequence[str]) -> None:
-    """Hydra's main reads its arguments from `sys.argv` alone."""
-    with patch.object(sys, "argv", ["python -m sim", *arguments]):
-        hydra.main(config_path="pkg://conf", config_name="config", version_base="1.3")(work)()
+def run_sweep(folder: Path, request: Request) -> None:
+    """Finish the jobs that a sweep's folder has, then add and run the request's other jobs."""
+    with locked(folder):
+        located = locate_jobs(folder)
+        known = {identity(job, results_only=True) for job, _ in located}
+        new = [job for job in request.jobs if identity(asdict(job), results_only=True) not in known]
+        old = [(load_job(p) if p else job_from(job, folder / PLAN), p) for job, p in located]
+        waiting = [(job, place) for job, place in old if not _is_done(job, place)]
+        to_train = [job for job, place in waiting if not (place and (place / SUMMARY).exists())]
+        _require_one_version([job for job, _ in old], [*to_train, *new], folder)
+        done = f", beside {len(old) - len(waiting)} that are done" if old else ""
+        print(f"{len(waiting) + len(new)} jobs in {folder}{done}", file=sys.stderr)
+        if new:
+            extend_plan(folder, new)
+        if waiting:
+            places = [place or _new_folder(folder, job) for job, place in waiting]
+            lines = [[f"resume={quoted(place.absolute())}"] for place in places]
+            # Hydra's own files go inside the sweep, because a cluster's nodes must see them.
+            with TemporaryDirectory(
+                prefix=".resume-", dir=folder, ignore_cleanup_errors=True
+            ) as tmp:
+                _launch(Path(tmp), lines, 0, request)
+        if new:
+            taken = [int(path.name) for path in folder.iterdir() if old and path.name.isdecimal()]
+            lines = [with_custom(job.overrides) for job in new]
+            _launch(folder, lines, max(taken, default=-1) + 1, request)
 
 
-def start_sweep(jobs: Sequence[Job], folder: Path, arguments: Sequence[str]) -> None:
-    write_json(folder / PLAN, {"jobs": [job.plain() for job in jobs]})
-    _launch(folder, arguments)
+def _is_done(job: Job, place: Path | None) -> bool:
+    wanted = [SUMMARY, PAGE] if job.settings.output.report else [SUMMARY]
+    return place is not None and all((place / name).exists() for name in wanted)
 
 
-def resume_sweep(folder: Path, arguments: Sequence[str]) -> None:
-    """Do the jobs that are missing or unfinished. `arguments` may choose a launcher."""
-    free = (folder / str(n) for n in count() if not (folder / str(n) / SETTINGS).exists())
-    waiting = []
-    for job, place in locate_jobs(folder):
-        if place is None:
-            place = next(free)
-            place.mkdir(exist_ok=True)
-            Job.from_plain(job, folder / PLAN).save(place)
-        drawn = (place / PAGE).exists() or not Job.load(place).settings.output.report
-        if not ((place / SUMMARY).exists() and drawn):
-            waiting.append(quoted(place.absolute()))
-    if waiting:
-        # Inside the sweep, because a cluster's nodes must see it.
-        scratch = Path(tempfile.mkdtemp(prefix=".resume-", dir=folder))
-        try:
-            _launch(scratch, [*arguments, f"resume={','.join(waiting)}"])
-        finally:
-            shutil.rmtree(scratch, ignore_errors=True)
+def _require_one_version(stored: list[Job], to_run: list[Job], folder: Path) -> None:
+    """Raise `SimError` if a job would run a plug-in that was edited after the sweep began."""
+    used = {getattr(job.settings, g).get("_target_") for job in to_run for g in GROUPS}
+    for job in stored:
+        code = {g: h for g, h in job.code.items() if getattr(job.settings, g)["_target_"] in used}
+        require_same_code(replace(job, code=code), folder)
 
 
-def _launch(folder: Path, arguments: Sequence[str]) -> None:
-    # A launcher that loses a job prints why and exits. The sweep's report is still owed.
-    with suppress(SystemExit):
-        under_hydra(_job, ["-m", *arguments, f"hydra.sweep.dir={quoted(folder.absolute())}"])
+def _new_folder(sweep: Path, job: Job) -> Path:
+    """Give a planned job that never started the first free number, and return its folder."""
+    place = next(sweep / str(n) for n in count() if not (sweep / str(n) / SETTINGS).exists())
+    # A plan of release 0.1 has no hashes yet.
+    job = replace(job, code=source_hashes(job.settings))
+    place.mkdir(exist_ok=True)
+    save_job(job, place)
+    return place
 
 
-def _job(config: DictConfig) -> None:
-    """One job of a sweep. It never raises, for Hydra would then drop the jobs after it."""
+@our_configs()
+def _launch(folder: Path, jobs: list[list[str]], first: int, request: Request) -> None:
+    """Run each list of overrides as a job. Their folders are numbered from `first`."""
+    place = f"hydra.sweep.dir={quoted(folder.absolute())}"
+    config = compose([*request.arguments, "hydra.mode=MULTIRUN", place])
+    size = config.hydra.sweeper.max_batch_size or (
+        LARGEST_ARRAY if request.on_cluster else len(jobs)
+    )
+    with launcher_for(config, _run_job) as launcher:
+        for start in range(0, len(jobs), size):
+            try:
+                launcher.launch(jobs[start : start + size], initial_job_idx=first + start)
+            except Exception as error:  # The later jobs and the sweep's report are still owed.
+                print(f"The launcher failed: {error}", file=sys.stderr)
+
+
+def _run_job(config: DictConfig) -> None:
+    """Do one job of a sweep, and print how it went. A failure does not stop the other jobs."""
     folder = Path(config.resume or HydraConfig.get().runtime.output_dir)
     try:
-        if not config.resume:
+        # A job that Slurm has requeued finds its own settings in the folder, and goes on.
+        if not config.resume and not holds(folder, job := job_of(config)):
             if (folder / SETTINGS).exists():
                 raise SimError("Another job has this folder. Give each its own hydra.sweep.subdir.")
-            job_of(config).save(folder)
+            save_job(job, folder)
         outcome = f"done, {finish(folder).summary['rounds']} rounds"
     except (Exception, SystemExit) as error:
+        # Submitit exits so after it has requeued the job. A return would mark the job as done.
+        if "SUBMITIT_FOLDER" in os.environ and isinstance(error, SystemExit) and error.code == -1:
+            raise
         outcome = f"FAILED: {explain(error) or repr(error)}"
     with suppress(OSError, SimError):
-        print(f"job {folder.name} [{Job.load(folder)}] {outcome}", file=sys.stderr, flush=True)
+        print(f"job {folder.name} [{load_job(folder)}] {outcome}", file=sys.stderr, flush=True)

@@ -1,10 +1,11 @@
-"""One run: settings to objects, objects to rounds, rounds to a folder."""
+"""One run: build its objects from the settings, play its rounds, and write its folder."""
 
 import sys
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import Any
 
 import torch
 from threadpoolctl import threadpool_limits
@@ -18,23 +19,26 @@ from agents.world import World
 from learning import Federation, baseline, pooled
 from maps import Inputs
 from maps.io.cache import digest
-from sim.config.parts import components_of
+from sim.config.job import Job
+from sim.config.parts import build_parts
 from sim.config.settings import Convergence, Settings
 from sim.engine.dataset import Split, inputs_of, split
 from sim.engine.memory import require_memory
+from sim.engine.summary import summarise
 from sim.store import map_tables
 from sim.store.checkpoint import Progress
 from sim.store.events import EventFiles
-from sim.store.files import SETTINGS, SUMMARY, write_json
+from sim.store.files import SETTINGS, SUMMARY, write_json, write_text
 from sim.store.geography import Geography
 from sim.store.round_tables import rows_of
-from sim.store.summary import summarise
-from sim.store.tables import read_table
 
 
-def simulate(settings: Settings, folder: Path, *, show_progress: bool = False) -> None:
-    """Run to the end, from the folder's checkpoint if it has one."""
-    watch, parts = Stopwatch(), components_of(settings)
+def simulate(job: Job, folder: Path, given: Mapping[str, Any], show_progress: bool) -> None:
+    """Run to the end, from the folder's checkpoint if it has one, and write the results.
+
+    `given` has the parts that the caller has built already, by group.
+    """
+    settings, watch, parts = job.settings, Stopwatch(), build_parts(job.settings, given)
     with _threads(settings.threads), ExitStack() as files:
         with watch("inputs"):
             require_memory(settings)
@@ -45,17 +49,24 @@ def simulate(settings: Settings, folder: Path, *, show_progress: bool = False) -
             records.train,
             records.test,
             learner=settings.learner,
-            trainer=parts.trainer,
-            aggregator=parts.aggregator,
-            model=parts.model,
+            trainer=parts["trainer"],
+            aggregator=parts["aggregator"],
+            model=parts["model"],
             seed=settings.seed,
         )
-        progress = Progress(folder, federation, inputs.hashes | _own_hash(folder))
-        events = EventFiles(folder, inputs, records, files) if settings.output.events else None
+        # Edited settings are a changed input too.
+        hashes = inputs.hashes | {SETTINGS: digest(folder / SETTINGS)}
+        progress = Progress(folder, federation, settings, hashes, parts)
+        events = None
+        if settings.output.events:
+            events = EventFiles(folder, inputs, records.train_rows, files)
+            write_text(
+                folder / "test_records.csv", "\n".join(["record", *map(str, records.test_rows), ""])
+            )
         with watch("world"):
             world = World(
                 terrain_of(settings, inputs, records),
-                parts.mobility,
+                parts["mobility"],
                 seed=settings.seed,
                 fleet=settings.fleet,
                 link=settings.link,
@@ -67,8 +78,8 @@ def simulate(settings: Settings, folder: Path, *, show_progress: bool = False) -
             reference = pooled(records.train, records.test, seed=settings.evaluation.split_seed)
         provider = Provider(
             world=world,
-            selector=parts.selector,
-            mechanism=parts.mechanism,
+            selector=parts["selector"],
+            mechanism=parts["mechanism"],
             learning=progress,
             learner=settings.learner,
             terms=settings.market,
@@ -87,25 +98,14 @@ def simulate(settings: Settings, folder: Path, *, show_progress: bool = False) -
             map_tables.write_qoi(folder, example, world, places)
             map_tables.write_severity(folder, records.test, federation.probabilities(), places)
             federation.save(folder / "model.safetensors")
-        summary = summarise(
-            settings,
-            inputs,
-            records,
-            provider,
-            read_table(folder / "rounds.csv"),
-            final=federation.evaluate(),
-            baseline=baseline(records.train, records.test),
-        )
+        final, base_rates = federation.evaluate(), baseline(records.train, records.test)
+        summary = summarise(job, folder, inputs, records, provider, final, base_rates)
     write_json(folder / SUMMARY, summary)
     progress.discard()
 
 
-def _own_hash(folder: Path) -> dict[str, str]:
-    """Edited settings are a changed input too."""
-    return {SETTINGS: digest(folder / SETTINGS)}
-
-
 def terrain_of(settings: Settings, inputs: Inputs, records: Split) -> Terrain:
+    """Gather what the world is built on. Vehicles can see the training records alone."""
     return Terrain(
         districts=inputs.districts,
         records=inputs.accidents.records.iloc[records.train_rows],
@@ -120,7 +120,7 @@ def terrain_of(settings: Settings, inputs: Inputs, records: Split) -> Terrain:
 def _play(
     provider: Provider, progress: Progress, places: Geography, until: Convergence, show: bool
 ) -> Round | None:
-    """Run the rounds. Returns the last one that selected a vehicle."""
+    """Play and record the rounds, and return the last one that selected a vehicle."""
     world, watch = provider.world, provider.watch
     losses: deque[float] = deque(maxlen=until.patience)
     example: Round | None = None
@@ -145,6 +145,7 @@ def _play(
 
 @contextmanager
 def _threads(count: int) -> Iterator[None]:
+    """Limit PyTorch and NumPy to `count` threads inside the block."""
     before = torch.get_num_threads()
     torch.set_num_threads(count)
     try:

@@ -16,7 +16,7 @@ from sim.figures.sweep.forest_plots import forests
 from sim.figures.sweep.line_charts import Drawn, contract_figures, learning_figures
 from sim.figures.sweep.panels import Panels
 from sim.report.page import write_page
-from sim.report.terminal import resume_argument
+from sim.report.terminal import retry_commands
 from sim.store.files import PAGE, write_text
 from sim.store.run import Run
 from sim.store.tables import write_table
@@ -55,7 +55,7 @@ def report_sweep(sweep: Sweep) -> Path:
         title=_title(study),
         synthetic=synthetic,
         sweep=sweep,
-        resume=resume_argument(folder),
+        resume=retry_commands(sweep),
         findings=findings(study),
         overview=overview(study),
         cautions=cautions(study),

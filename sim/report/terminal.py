@@ -5,12 +5,14 @@ import shlex
 from pathlib import Path
 
 from sim.comparison.sweep import Sweep
-from sim.config.compose import quoted
+from sim.comparison.versions import code_notes
+from sim.config.overrides import quoted
 from sim.store.files import PAGE
 from sim.store.run import Run
 
 
-def run_closing(run: Run) -> str:
+def describe_run(run: Run) -> str:
+    """Return a run's scores, updates, money and notes, and where its report is."""
     summary, totals = run.summary, run.summary["totals"]
     inputs = summary["inputs"]
     accidents = inputs["accidents"]
@@ -38,26 +40,32 @@ def run_closing(run: Run) -> str:
     return "\n".join([*lines, *_places(run.folder)])
 
 
-def sweep_closing(sweep: Sweep) -> str:
-    from sim.comparison.findings import in_brief, input_notes  # only a sweep needs the statistics
+def describe_sweep(sweep: Sweep) -> str:
+    """Return a sweep's means, who leads, its notes and its failures, and where its report is."""
+    from sim.comparison.findings import in_brief, input_notes  # SciPy is slow to import.
 
     synthetic = any(run.summary["inputs"]["accidents"]["synthetic"] for run in sweep.runs)
     lines = [
         f"{len(sweep.runs)} of {len(sweep.runs) + len(sweep.failures)} jobs finished"
         + (", on SYNTHETIC accidents." if synthetic else "."),
         *in_brief(sweep.study),
-        *(f"Note: {note}" for note in input_notes(sweep.study)),
+        *(f"Note: {note}" for note in input_notes(sweep.study) + code_notes(sweep.runs)),
         *(f"FAILED {f.name} [{' '.join(f.overrides)}]: {f.error}" for f in sweep.failures),
+        *(f"To try those again: {command}" for command in retry_commands(sweep)),
     ]
-    if sweep.failures:
-        lines.append(f"To try those again: python -m sim {resume_argument(sweep.folder)}")
     return "\n".join([*lines, *_places(sweep.folder)])
 
 
-def resume_argument(folder: Path) -> str:
-    """Ready to paste into a shell, whatever the folder is called."""
+def retry_commands(sweep: Sweep) -> list[str]:
+    """Return the command that resumes each folder which has failed jobs."""
+    folders = dict.fromkeys(failure.source or sweep.folder for failure in sweep.failures)
+    return [resume_command(folder) for folder in folders]
+
+
+def resume_command(folder: Path) -> str:
+    """Return a command that is ready to paste into a shell, whatever the folder is called."""
     plain = re.fullmatch(r"[A-Za-z0-9_./+-]+", str(folder))
-    return shlex.quote(f"resume={folder if plain else quoted(folder)}")
+    return "python -m sim " + shlex.quote(f"resume={folder if plain else quoted(folder)}")
 
 
 def _places(folder: Path) -> list[str]:

@@ -1,11 +1,12 @@
-"""Stopping and going on.
+"""Checkpoints: save a run after each round, and resume it.
 
 SimPy's processes and a user's selector cannot be stored, but they depend on the seed alone. So a
-resumed run plays its rounds again from the start, while a journal answers in place of the model.
-At the checkpoint the stored model takes over.
+resumed run plays its rounds again from the start, while a journal gives the answers that the model
+gave. At the checkpoint the stored model takes over.
 """
 
 import json
+import sys
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import asdict
@@ -18,25 +19,54 @@ from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
 from learning import Federation, LocalLosses, Metrics
+from sim.config.parts import is_plugin
+from sim.config.plugins import state_hash
+from sim.config.settings import Settings
 from sim.errors import SimError
-from sim.store.files import FORMAT, replacing, versioned
+from sim.store.files import FORMAT, OLD_TABLES, replacing, versioned
 from sim.store.round_tables import COLUMNS, Row
 from sim.store.tables import GrowingFile, csv_text
+from sim.store.upgrades import REVISION, missed_corrections
 
 CHECKPOINT, JOURNAL = "checkpoint.safetensors", "journal.jsonl"
+RETRAINING = (
+    "Note: the checkpoint does not hold what your trainer or aggregator keeps on itself, so the "
+    "earlier rounds are trained again."
+)
 
 
 class Progress:
-    """A run's growing tables and checkpoint. To the provider it stands in for the federation."""
+    """A run's growing tables and its checkpoint. To the provider it stands in for the federation.
 
-    def __init__(self, folder: Path, federation: Federation, hashes: dict[str, str]) -> None:
+    Args:
+        folder: The run's folder. If that has a checkpoint, the run goes on from there.
+        federation: The global model, which is restored from the checkpoint.
+        settings: The run's settings.
+        hashes: The hash of each input, by name. A checkpoint with other hashes is refused.
+        parts: The run's parts, by group.
+
+    Attributes:
+        resumed_after: The last round that the checkpoint covered, or 0.
+    """
+
+    def __init__(
+        self,
+        folder: Path,
+        federation: Federation,
+        settings: Settings,
+        hashes: dict[str, str],
+        parts: dict[str, Any],
+    ) -> None:
         self._path, self._federation, self._hashes = folder / CHECKPOINT, federation, hashes
         self.model_bytes = federation.model_bytes
-        fresh: dict[str, Any] = {"round": 0, "marks": {}}
-        stored = self._restore() if self._path.exists() else fresh
-        self.resumed_after: int = stored["round"]
+        # These two are skipped while the journal answers, so any state of their own would be lost.
+        skipped = [parts[g] for g in ("trainer", "aggregator") if is_plugin(g, type(parts[g]))]
+        self._plugins = [(part, state_hash(part)) for part in skipped]
+        self._stateless = True
+        stored = self._restore(settings) if self._path.exists() else {}
+        self.resumed_after: int = stored.get("round", 0)
         self._files = {
-            name: GrowingFile(folder / name, tuple(stored["marks"].get(name, (0, 0))))
+            name: GrowingFile(folder / name, tuple(stored.get("marks", {}).get(name, (0, 0))))
             for name in (JOURNAL, *(f"{table}.csv" for table in COLUMNS))
         }
         self._replay = deque(json.loads(line) for line in self._files[JOURNAL].kept.splitlines())
@@ -70,16 +100,19 @@ class Progress:
         self._files[JOURNAL].add("".join(json.dumps(entry) + "\n" for entry in self._answers))
         self._answers.clear()
         marks = {name: file.mark for name, file in self._files.items()}
-        facts = {"format": FORMAT, "round": number, "marks": marks, "hashes": self._hashes}
+        self._stateless = self._stateless and all(state_hash(p) == h for p, h in self._plugins)
+        facts = {"format": FORMAT, "revision": REVISION, "round": number, "marks": marks}
+        facts |= {"hashes": self._hashes, "stateless": self._stateless}
         with replacing(self._path) as partial:
             partial.write_bytes(save(self._federation.state(), {"sim": json.dumps(facts)}))
 
     def discard(self) -> None:
-        """A finished run needs no checkpoint."""
+        """Delete the checkpoint and the journal, which a finished run does not need."""
         self._path.unlink()
         self._files[JOURNAL].path.unlink()
 
     def _answer(self, question: list[Any], work: Callable[[], Any]) -> Any:
+        """Take the next answer from the journal. Past its end, do the work and note the answer."""
         if not self._replay:
             self._answers.append([question, work()])
             return self._answers[-1][1]
@@ -92,7 +125,8 @@ class Progress:
             )
         return answer
 
-    def _restore(self) -> dict[str, Any]:
+    def _restore(self, settings: Settings) -> dict[str, Any]:
+        """Restore the model and return the checkpoint's facts, or nothing to start from round 1."""
         try:
             with safe_open(self._path, "numpy") as file:
                 stored = versioned(self._path, (file.metadata() or {}).get("sim", ""))
@@ -104,5 +138,19 @@ class Progress:
                 f"{', '.join(sorted(changed))}: changed since this run began. "
                 "Restore the input, or start a new run."
             )
+        if missed_corrections(asdict(settings), stored):
+            self._keep_old_tables()
+            return {}
+        if self._plugins and not stored.get("stateless"):
+            print(RETRAINING, file=sys.stderr)
+            return {}
         self._federation.restore(state)
         return stored
+
+    def _keep_old_tables(self) -> None:
+        """Copy the tables aside, unless an earlier attempt to resume has done so."""
+        (kept := self._path.with_name(OLD_TABLES)).mkdir(exist_ok=True)
+        for path in self._path.parent.glob("*.csv"):
+            if not (kept / path.name).exists():
+                with replacing(kept / path.name) as partial:
+                    partial.write_bytes(path.read_bytes())

@@ -10,23 +10,26 @@ import pyarrow.parquet as pq
 
 from agents.world import Events
 from maps import Inputs
-from sim.engine.dataset import Split
 from sim.store.files import replacing
 
-ROWS_A_GROUP = 500_000
+ROW_GROUP_SIZE = 500_000
 
 
 class EventFiles:
-    """Call it with each batch. The files appear when `stack` closes without an error."""
+    """Writes the visits, links and observations. Call it with each batch of events.
 
-    def __init__(self, folder: Path, inputs: Inputs, split: Split, stack: ExitStack) -> None:
-        self._folder, self._stack, self._train_rows = folder, stack, split.train_rows
+    `train_rows` gives each training record's row among all records. The files appear when `stack`
+    closes without an error.
+    """
+
+    def __init__(
+        self, folder: Path, inputs: Inputs, train_rows: np.ndarray, stack: ExitStack
+    ) -> None:
+        self._folder, self._stack, self._train_rows = folder, stack, train_rows
         self._codes = pa.array(inputs.districts["code"].tolist(), pa.string())
         self._district = inputs.accidents.records["district"].to_numpy(np.int64)
         self._writers: dict[str, Any] = {}
         self._waiting: dict[str, list[Any]] = {"visits": [], "links": [], "observations": []}
-        with replacing(folder / "test_records.csv") as partial:
-            partial.write_bytes("\n".join(["record", *map(str, split.test_rows), ""]).encode())
 
     def __call__(self, events: Events) -> None:
         vehicle, district, enter, leave, moving = events.visits.T
@@ -51,12 +54,13 @@ class EventFiles:
         )
 
     def flush(self) -> None:
+        """Write the events that are still waiting for their row group to fill."""
         for name in self._waiting:
             self._write(name)
 
     def _add(self, name: str, **columns: Any) -> None:
         self._waiting[name].append(pa.table(columns))
-        if sum(map(len, self._waiting[name])) >= ROWS_A_GROUP:
+        if sum(map(len, self._waiting[name])) >= ROW_GROUP_SIZE:
             self._write(name)
 
     def _write(self, name: str) -> None:

@@ -1,6 +1,7 @@
-"""Stored files: whole or absent, versioned, and safe to open in a spreadsheet."""
+"""The names of stored files, and how one is written: whole or not at all, with its format."""
 
 import json
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,16 +13,19 @@ FORMAT = 1
 """The version of the run folder, the checkpoint and the sweep's plan."""
 
 SETTINGS, SUMMARY, PLAN, ERROR = "settings.json", "summary.json", "sweep.json", "error.txt"
-PAGE = "report.html"
+PAGE, OLD_TABLES = "report.html", "before_correction"
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Write to the path that this yields, and it takes the place of `path` in one step."""
+    """Yield a path to write to. That file then takes the place of `path` in one step."""
     partial = path.with_name(f".{path.name}.partial")
     try:
         yield partial
+        # Otherwise a power cut could leave the new name on a file that is still empty.
+        with partial.open("r+b") as file:
+            os.fsync(file.fileno())
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
@@ -42,7 +46,7 @@ def read_json(path: Path) -> dict[str, Any]:
 
 
 def versioned(path: Path, text: str | bytes) -> dict[str, Any]:
-    """The JSON object that was stored in `path`, if this release knows its format."""
+    """Parse the JSON that `path` held, or raise `SimError` if this release cannot read it."""
     try:
         values: dict[str, Any] = json.loads(text)
         newer = values["format"] > FORMAT
@@ -56,9 +60,10 @@ def versioned(path: Path, text: str | bytes) -> dict[str, Any]:
 
 
 def unreadable(path: Path, error: Exception) -> SimError:
+    """Return the error for a stored file that a reader has failed on."""
     return SimError(f"{path} cannot be read ({error}). Restore it, or run again.")
 
 
 def defuse(cell: Any) -> Any:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
     return "'" + cell if isinstance(cell, str) and cell.startswith(FORMULA_STARTS) else cell

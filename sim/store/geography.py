@@ -13,16 +13,19 @@ from sim.store.files import write_text
 from sim.store.tables import write_table
 
 PROPERTIES = ["code", "name", "aadf", "area", "area_aadf", "distance", "significant"]
-DECIMALS = 5  # about a metre
+DECIMALS = 5  # This is about a metre.
 
 
 class Geography:
+    """Writes the map of a run's inputs. `codes` has the code of each district, by its row."""
+
     def __init__(self, inputs: Inputs) -> None:
         self._inputs = inputs
         self.codes: list[str] = inputs.districts["code"].tolist()
         self._to_degrees = Transformer.from_crs(inputs.districts.crs, 4326, always_xy=True)
 
     def degrees(self, xy: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Turn [n, 2] points in the map's metres into longitudes and latitudes."""
         return np.column_stack(self._to_degrees.transform(xy[:, 0], xy[:, 1])).round(DECIMALS)
 
     def save(self, folder: Path) -> None:

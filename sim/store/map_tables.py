@@ -1,4 +1,4 @@
-"""The tables that are written once, and from which the explaining maps are drawn."""
+"""The tables that are written at the end of a run, and from which its report draws maps."""
 
 from pathlib import Path
 
@@ -16,6 +16,7 @@ from sim.store.tables import write_table
 
 
 def write_vehicles(folder: Path, provider: Provider) -> None:
+    """Write each vehicle's kind, unit cost and speed of training."""
     world = provider.world
     table = {
         "vehicle": range(len(world.vehicles)),
@@ -29,7 +30,7 @@ def write_vehicles(folder: Path, provider: Provider) -> None:
 
 
 def write_routes(folder: Path, world: World, places: Geography) -> None:
-    """Each distinct leg of a few vehicles of each kind, point by point."""
+    """Write each distinct leg of a few vehicles of each kind, point by point."""
     rows = []
     for vehicle, legs in world.routes.items():
         distinct = dict.fromkeys((state == DRIVING, tuple(path)) for _, _, state, path in legs)
@@ -41,7 +42,7 @@ def write_routes(folder: Path, world: World, places: Geography) -> None:
 
 
 def write_qoi(folder: Path, done: Round | None, world: World, places: Geography) -> None:
-    """η, X and Y of the vehicle with the highest ζ in the round `done`."""
+    """Write the log (η) and quota (Y) of the vehicle with the highest ζ in the round `done`."""
     rows = []
     if done:
         best = int(done.deal.market.zeta.argmax())
@@ -56,7 +57,7 @@ def write_qoi(folder: Path, done: Round | None, world: World, places: Geography)
 
 
 def write_severity(folder: Path, test: Records, chances: np.ndarray, places: Geography) -> None:
-    """The recorded and predicted shares of fatal or serious test records, by district."""
+    """Write the recorded and predicted shares of fatal or serious test records, by district."""
     table = pd.DataFrame(
         {
             "district": np.array(places.codes)[test.features[:, 0]],

@@ -30,6 +30,7 @@ COLUMNS = {
 
 
 def rows_of(done: Round, places: Geography, model_bytes: int) -> dict[str, list[Row]]:
+    """Return the rows that a round adds to each table of `COLUMNS`."""
     tables = {
         "rounds": [_round(done, model_bytes)],
         "selections": _selections(done),
@@ -92,6 +93,7 @@ def _selections(done: Round) -> Iterator[Row]:
 
 
 def contract_rows(market: Market, menu: Menu, vehicles: Sequence[int]) -> Iterator[Row]:
+    """Yield a row for each provider type and vehicle. `vehicles` numbers the menu's columns."""
     for row, column in np.ndindex(menu.zeta.shape):
         yield {
             "type": row + 1,
@@ -104,6 +106,7 @@ def contract_rows(market: Market, menu: Menu, vehicles: Sequence[int]) -> Iterat
 
 
 def _purchases(done: Round, places: Geography) -> Iterator[Row]:
+    """Count the delivered records by the district in which they happened."""
     delivered = np.array([outcome.delivered for outcome in done.outcomes], bool)
     bought = done.deal.sold[delivered].sum(axis=0).reshape(7, -1).sum(axis=0)
     for district in np.flatnonzero(bought):

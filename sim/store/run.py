@@ -1,4 +1,4 @@
-"""Stored runs and sweeps, as DataFrames."""
+"""A stored run, as DataFrames."""
 
 import json
 from functools import cached_property
@@ -8,13 +8,29 @@ from typing import Any
 import geopandas as gpd
 import pandas as pd
 
+from sim.config.parts import GROUPS
 from sim.errors import SimError
 from sim.store.files import SETTINGS, SUMMARY, read_json, unreadable
 from sim.store.tables import read_table
+from sim.store.upgrades import with_defaults
 
 
 class Run:
-    """A finished run's folder. `docs/outputs.md` explains its tables."""
+    """A finished run. `docs/outputs.md` gives the columns of its tables, and their units.
+
+    Args:
+        folder: The run's folder.
+
+    Attributes:
+        folder: That folder, as a `Path`.
+        summary: The contents of summary.json: scores, totals, notes and the inputs.
+        settings: All settings, nested by section. One that is newer than the run has its default.
+        overrides: The lines of the command that started the run.
+        choices: The name chosen in each group and preset, such as {"selector": "lis"}.
+
+    Raises:
+        SimError: If the run has not finished, or its files are damaged.
+    """
 
     def __init__(self, folder: str | Path) -> None:
         self.folder = Path(folder)
@@ -22,15 +38,19 @@ class Run:
             raise SimError(f"{folder} is not finished. Finish it with resume={folder}.")
         self.summary: dict[str, Any] = read_json(self.folder / SUMMARY)
         job = read_json(self.folder / SETTINGS)
-        self.settings: dict[str, Any] = job["settings"]
+        self.settings = with_defaults(job["settings"])
         self.overrides: list[str] = job["overrides"]
-        self.choices: dict[str, str] = job["choices"]
+        self.choices: dict[str, str] = {g: GROUPS[g].default for g in GROUPS} | job["choices"]
 
     def __repr__(self) -> str:
         return f"Run({str(self.folder)!r})"
 
     def table(self, name: str) -> pd.DataFrame:
-        """Any CSV or Parquet table of the folder, by its name without the ending."""
+        """Read any CSV or Parquet table of the folder.
+
+        Args:
+            name: The file's name without its ending, such as "visits".
+        """
         events = self.folder / f"{name}.parquet"
         return (
             pd.read_parquet(events) if events.exists() else read_table(events.with_suffix(".csv"))
@@ -38,23 +58,27 @@ class Run:
 
     @cached_property
     def rounds(self) -> pd.DataFrame:
+        """The scores, money and traffic, with a row for each round."""
         return self.table("rounds")
 
     @cached_property
     def selections(self) -> pd.DataFrame:
+        """What became of the selected vehicles, with a row for each in each round."""
         return self.table("selections")
 
     @cached_property
     def contracts(self) -> pd.DataFrame:
+        """The contracts, with a row for each round, provider type and selected vehicle."""
         return self.table("contracts")
 
     @cached_property
     def districts(self) -> gpd.GeoDataFrame:
-        """The map, in degrees."""
+        """The map, with a row for each district, in degrees of longitude and latitude."""
         return read_districts(self.folder)
 
 
 def read_districts(folder: Path) -> gpd.GeoDataFrame:
+    """Read the map of a run's folder, or of one that `task=map` wrote."""
     path = folder / "districts.geojson"
     try:
         return gpd.GeoDataFrame.from_features(json.loads(path.read_bytes()), crs=4326)

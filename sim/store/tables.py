@@ -2,6 +2,7 @@
 
 import csv
 import io
+import os
 import zlib
 from collections.abc import Iterable
 from pathlib import Path
@@ -16,7 +17,7 @@ TEXT_COLUMNS = ("district", "name", "kind", "outcome", "weekday")
 
 
 def csv_text(rows: Iterable[Iterable[Any]]) -> str:
-    """Floats keep their full precision, and None is an empty cell."""
+    """Format rows as CSV. Floats keep their full precision, and None is an empty cell."""
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(map(defuse, row) for row in rows)
     return text.getvalue()
@@ -28,6 +29,7 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
 
 
 def read_table(path: Path) -> pd.DataFrame:
+    """Read one of our CSV tables, keeping a code such as 007 as text, or raise `SimError`."""
     try:
         table = pd.read_csv(
             path,
@@ -43,7 +45,12 @@ def read_table(path: Path) -> pd.DataFrame:
 
 
 class GrowingFile:
-    """A file that is only added to. Its `mark` says how far it had come, and with which bytes."""
+    """A file that is only added to, and that can be cut back to where a checkpoint saw it.
+
+    Attributes:
+        mark: Its length in bytes and its CRC-32, which a checkpoint stores.
+        kept: The bytes up to the mark that it was opened with.
+    """
 
     def __init__(self, path: Path, mark: tuple[int, int] = (0, 0)) -> None:
         self.path, self.mark = path, mark
@@ -56,11 +63,12 @@ class GrowingFile:
             )
 
     def add(self, text: str) -> None:
-        """Whatever a stopped run wrote past the mark is written over."""
+        """Write text at the mark, over anything that a stopped run left, and force it to disk."""
         size, checksum = self.mark
         data = text.encode()
         with self.path.open("r+b" if size else "wb") as file:
             file.seek(size)
             file.write(data)
             file.truncate()
+            os.fsync(file.fileno())
         self.mark = size + len(data), zlib.crc32(data, checksum)

@@ -1,6 +1,6 @@
 """Every command of release 0.1 keeps working, as its manual spelled it.
 
-The launchers are tried in `tests/sim/test_sweeps.py`.
+The launchers are tried in `tests/sim/engine/test_sweeps.py`.
 """
 
 import json

@@ -8,7 +8,8 @@ import yaml
 import sim
 from sim.cli import main
 from sim.config.compose import request_of
-from sim.config.settings import GROUPS, Settings
+from sim.config.parts import GROUPS
+from sim.config.settings import Settings
 from sim.engine.folders import claim
 
 
@@ -59,6 +60,23 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
         ("task=report results=nowhere", "nowhere is not a folder"),
         ("resume=nowhere", "nowhere is not a folder"),
         ("resume=. rounds=9", "rounds: resume uses the stored settings"),
+        ("-m resume=. seed=range(9)", "run it again with hydra.sweep.dir="),
+        ("--rounds 5", "--rounds: a setting takes no dashes. Write rounds=5."),
+        ("seed=1 --fleet.size=5 rounds=2", "Write fleet.size=5."),
+        ("--scenario iid_5sv", "Write +scenario=iid_5sv."),
+        ("--rounds seed=1", "Write rounds=VALUE."),
+        ("seed=0-4", "-m 'seed=range(0,5)'"),
+        ("-m seed=0-4", "-m 'seed=range(0,5)'"),
+        ("-m seed=0:4", "-m 'seed=range(0,5)'"),
+        ("accidents.years=2015-2017", "accidents.years: '2015-2017' is not allowed"),
+        ("+scenario=iid_5sv +scenario=tight_link", "-m +scenario=iid_5sv,tight_link"),
+        ("-m +scenario=iid_5sv +scenario=tight_link", "+scenario: it is given 2 times"),
+        ("task=report results=a,b", "Write 'results=[a,b]'"),
+        ("task=report results=[a,b]", "a is not a folder"),
+        ("-m hydra.sweep.dir=a,b", "Give it one"),
+        ("-m selector=lis,nowhere.Mine", "cannot import nowhere.Mine"),
+        ("-m seed=0,1 accidents.count=1e12", "Lower accidents.count"),
+        ("-m fleet.size=20,1e9 accidents.path=unread.csv", "Lower fleet.size"),
     ],
 )
 def test_a_bad_setting_is_refused_by_name_and_leaves_nothing(line, message, capsys, tmp_path):
@@ -77,6 +95,17 @@ def test_the_yaml_and_the_dataclasses_have_the_same_settings_and_defaults():
         if name not in GROUPS:
             assert not isinstance(value, dict) or written[name].keys() == value.keys()
             assert name in written
+
+
+def test_each_groups_default_is_the_one_that_the_yaml_chooses():
+    assert request_of([]).jobs[0].choices == {name: GROUPS[name].default for name in GROUPS}
+
+
+def test_more_learners_than_vehicles_get_a_note(small, capsys, monkeypatch):
+    monkeypatch.setattr("sim.report.report_sweep", lambda sweep: None)
+    for given, noted in [("learners=4", False), ("learners=5", True), ("-m learners=5", True)]:
+        assert main(small("fleet.size=4", "districts.region=Leeds", *given.split())) == 0
+        assert ("Lower learners, or raise fleet.size" in capsys.readouterr().out) == noted
 
 
 def test_a_scenario_and_a_method_may_come_in_either_order():

@@ -83,7 +83,7 @@ class Reader:
             done = self.fixture("command")(*arguments, env=self.fixture("slurm"))
             assert done.returncode == 0, done.stderr
         else:
-            # tests/sim/test_sweeps.py shows that joblib only changes where the jobs run.
+            # tests/sim/engine/test_sweeps.py shows that joblib only changes where the jobs run.
             assert status_of([line for line in arguments if "joblib" not in line]) == 0, text
 
 

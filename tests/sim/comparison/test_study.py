@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import asdict
 from itertools import count, product
 
 import numpy as np
@@ -14,7 +15,7 @@ from sim.comparison.display_tables import difference_grids, mean_grids
 from sim.comparison.findings import cautions, findings
 from sim.comparison.latex import latex
 from sim.config.compose import request_of
-from sim.report.terminal import sweep_closing
+from sim.report.terminal import describe_sweep
 from sim.store.tables import write_table
 
 LIS, RANDOM = [0.011, 0.014, 0.009, 0.016, 0.012], [0.008, 0.012, 0.008, 0.011, 0.010]
@@ -32,7 +33,7 @@ def job_of():
 
     def composed(line):
         if line not in known:
-            known[line] = json.dumps(request_of(line.split()).jobs[0].plain())
+            known[line] = json.dumps(asdict(request_of(line.split()).jobs[0]))
         return json.loads(known[line])
 
     return composed
@@ -123,7 +124,7 @@ def test_one_seed_gives_no_interval_and_no_shared_seed_no_difference(store, tmp_
     assert sweep.differences["mean"].isna().all()
     assert "cannot be said" in finding(sweep, "skill")
     grids = mean_grids(sweep.study) + difference_grids(sweep.study)
-    assert "nan" not in (latex(grids, "", synthetic=False) + sweep_closing(sweep)).lower()
+    assert "nan" not in (latex(grids, "", synthetic=False) + describe_sweep(sweep)).lower()
 
 
 def test_measures_follow_their_definitions_over_the_whole_fleet(store, tmp_path):
@@ -148,7 +149,7 @@ def test_a_run_that_never_converges_counts_at_its_planned_length(store, tmp_path
     mean = row(sweep.means, measure="rounds_to_converge")
     assert (mean["runs"], mean["never_converged"], mean["lower_bound"]) == (3, 2, True)
     assert mean["mean"] == pytest.approx((10 + 50 + 50) / 3)
-    assert "at least 37 +/- 57 (2 of 3 never)" in sweep_closing(sweep)
+    assert "at least 37 +/- 57 (2 of 3 never)" in describe_sweep(sweep)
 
 
 def test_a_shorter_run_does_not_win_by_giving_up_sooner(store, tmp_path):

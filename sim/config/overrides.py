@@ -1,0 +1,113 @@
+"""The lines of a command, such as `seed=0,1`: reading them, and spreading them over jobs."""
+
+import inspect
+import re
+from collections.abc import Iterator, Sequence
+from itertools import product
+from typing import Any
+
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override, Quote, QuotedString
+from hydra.errors import HydraException
+
+from sim.config.parts import GROUPS, import_class
+from sim.errors import SimError
+
+PRESETS = ("scenario", "method", "experiment")
+CUSTOM = {f"{group}._target_": f"{group}=custom" for group in GROUPS}
+
+
+def key_of(line: str) -> str:
+    """Return the setting that a line names, without a plus or a tilde."""
+    return line.partition("=")[0].lstrip("+~")
+
+
+def quoted(value: object) -> str:
+    """Spell any text as the value of an override."""
+    return str(QuotedString(str(value).replace("${", r"\${"), Quote.single).with_quotes())
+
+
+def options_of(group: str) -> list[str]:
+    """List the YAML files that a group offers, by name."""
+    return GlobalHydra.instance().config_loader().get_group_options(group)
+
+
+def parse(line: str) -> Override:
+    """Read one line by Hydra's grammar, or raise `SimError`."""
+    parser = OverridesParser.create(GlobalHydra.instance().config_loader())
+    try:
+        return parser.parse_overrides([line])[0]
+    except HydraException:
+        key, equals, value = line.partition("=")
+        cure = f'Put the value in inner quotes: "{key}={quoted(value)}"'
+        raise SimError(
+            f"{line}: cannot be read. {cure if equals else 'Write setting=value.'}"
+        ) from None
+
+
+def spelled_out(line: str) -> str:
+    """Turn `selector=mine.Class` into `selector._target_=mine.Class`, and keep any other line."""
+    group, _, name = line.partition("=")
+    is_class = group in GROUPS and re.fullmatch(r"[\w.]+[.:]\w+", name)
+    return f"{group}._target_={name}" if is_class and name not in options_of(group) else line
+
+
+def with_custom(lines: Sequence[str]) -> list[str]:
+    """Choose `custom` for each group with a `_target_`, so that it inherits no class's options."""
+    keys = set(map(key_of, lines))
+    return [
+        *(line for key, line in CUSTOM.items() if key in keys and key_of(line) not in keys),
+        *lines,
+    ]
+
+
+def combinations(lines: Sequence[str]) -> Iterator[list[str]]:
+    """Yield the lines of each job, in the order of Hydra's sweeper. Of equal keys the last counts.
+
+    Where a sweep sets a class beside other choices, each option goes only to those that it is for.
+    """
+    axes = {each.get_key_element(): _values(each) for each in map(parse, lines)}
+    levels = [line for axis in axes.values() for line in axis]
+    owners = {key: _owners(key, levels) for key in axes}
+    for job in product(*axes.values()):
+        unused = {
+            key: line
+            for key, line in zip(axes, job, strict=True)
+            if owners[key] and owners[key].isdisjoint(job)
+        }
+        # A choice runs once, however many values are listed for an option that it does not take.
+        if all(line == axes[key][0] for key, line in unused.items()):
+            yield [line for line in job if line not in unused.values()]
+
+
+def _values(override: Override) -> list[str]:
+    """Return a line for each of the values that an override lists."""
+    if not override.is_sweep_override():
+        return [spelled_out(str(override.input_line))]
+    if not override.is_discrete_sweep() or not (values := list(override.sweep_string_iterator())):
+        raise SimError(f"{override.input_line}: list the values, as a,b,c or range(1,4).")
+    return [spelled_out(f"{override.get_key_element()}={value}") for value in values]
+
+
+def _owners(key: str, levels: list[str]) -> set[str]:
+    """Return the choices that the option `key` is meant for. If there are none, it goes to all.
+
+    With a plus it is for the named classes that take it. Without one it is for the YAML choices.
+    """
+    group, _, option = key_of(key).partition(".")
+    if group not in GROUPS or option in ("", "_target_"):
+        return set()
+    if not key.startswith("+"):
+        return {line for line in levels if key_of(line) == group}
+    classes = {line: parse(line).value() for line in levels if key_of(line) == f"{group}._target_"}
+    return {
+        line
+        for line, target in classes.items()
+        if target and _takes(import_class(group, target), option.partition(".")[0])
+    }
+
+
+def _takes(kind: Any, option: str) -> bool:
+    parameters = inspect.signature(kind).parameters
+    return option in parameters or any(p.kind == p.VAR_KEYWORD for p in parameters.values())

@@ -1,0 +1,62 @@
+"""Bringing what an earlier release stored up to date. `docs/upgrading.md` tells users of it."""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from copy import deepcopy
+from dataclasses import MISSING, fields, is_dataclass
+from functools import cache
+from typing import Any
+
+from pydantic_core import to_jsonable_python
+
+from sim.config.parts import GROUPS, PACKAGES, import_class, is_plugin
+from sim.config.settings import Settings
+from sim.errors import SimError
+
+CORRECTIONS: list[tuple[str, Callable[[Mapping[str, Any]], bool]]] = [
+    ("Oort's rewards", lambda settings: shipped_name(settings, "selector") == "Oort"),
+]
+"""Each result that was corrected, oldest first, with a test of whether it bears on a run."""
+
+REVISION = len(CORRECTIONS)
+"""How many corrections the code had. Runs and checkpoints store it, and those of 0.1 count as 0."""
+
+
+def missed_corrections(settings: Mapping[str, Any], stored: Mapping[str, Any]) -> list[str]:
+    """Name the corrections that came after a summary or checkpoint was stored, and bear on it."""
+    return [name for name, bears in CORRECTIONS[stored.get("revision", 0) :] if bears(settings)]
+
+
+def with_defaults(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """Return stored settings with the default of every setting and option that they lack."""
+    settings = _defaults(Settings) | dict(stored)
+    for each in fields(Settings):
+        kind = _shipped_class(settings, each.name) if each.name in GROUPS else each.type
+        if isinstance(kind, type) and is_dataclass(kind):
+            settings[each.name] = _defaults(kind) | settings[each.name]
+    return deepcopy(settings)
+
+
+def shipped_name(settings: Mapping[str, Any], group: str) -> str | None:
+    """Return the name of a part's class if it is one of ours, and None for a plug-in."""
+    return getattr(_shipped_class(settings, group), "__name__", None)
+
+
+def _shipped_class(settings: Mapping[str, Any], group: str) -> type | None:
+    # Opening a stored run must never import the user's own modules.
+    target = str(settings[group].get("_target_"))
+    with suppress(SimError):
+        if target.replace(":", ".").split(".")[0] in PACKAGES:
+            kind = import_class(group, target)
+            return None if is_plugin(group, kind) else kind
+    return None
+
+
+@cache
+def _defaults(kind: type) -> dict[str, Any]:
+    """Return the defaults of a dataclass as JSON would store them."""
+    values = {
+        each.name: each.default if each.default_factory is MISSING else each.default_factory()
+        for each in fields(kind)
+    }
+    return dict(to_jsonable_python({k: v for k, v in values.items() if v is not MISSING}))
