@@ -174,9 +174,10 @@ def main(arguments: Sequence[str]) -> int:
     """Run the program with these command-line arguments, and return its exit code."""
     if {"-h", "--help"} & set(arguments):
         _help()
-    if HYDRA_FLAGS & set(map(key_of, arguments)):
-        with our_configs():
-            arguments = with_custom([spelled_out(each) for each in arguments])
+    if HYDRA_FLAGS & (keys := set(map(key_of, arguments))):
+        if keys.isdisjoint(["-cd", "--config-dir"]):  # A choice from there may have a dot too.
+            with our_configs():
+                arguments = with_custom([spelled_out(each, arguments) for each in arguments])
         hydra_main(arguments)
         return 0
     command = _Command()

@@ -68,7 +68,6 @@ def request_of(
     lines = list(arguments)
     if config_dir:
         lines.append(f"hydra.searchpath=[{quoted(f'file://{Path(config_dir).absolute()}')}]")
-        compose(lines[-1:])  # This lets Hydra list the user's choices too.
     for preset in PRESETS:
         if len(given := [line for line in lines if key_of(line) == preset]) > 1:
             both = ",".join(line.partition("=")[2] for line in given)
@@ -173,7 +172,7 @@ def _diagnose(lines: Sequence[str], error: Exception) -> str:
             return f"{key}: this needs a plus. Write +{key}={value}."
         if key in GROUPS and override.is_add():
             return f"{key}: this takes no plus. Write {key}={value}."
-        options = options_of(key) if "." not in key else []
+        options = options_of(key, lines) if "." not in key else []
         if options and isinstance(error, MissingConfigException) and value not in options:
             own = ", or name your own as module.Class" if key in GROUPS else ""
             return f"{key}: {value!r} is unknown. Choose from {', '.join(options)}{own}."

@@ -28,9 +28,11 @@ def quoted(value: object) -> str:
     return str(QuotedString(str(value).replace("${", r"\${"), Quote.single).with_quotes())
 
 
-def options_of(group: str) -> list[str]:
-    """List the YAML files that a group offers, by name."""
-    return GlobalHydra.instance().config_loader().get_group_options(group)
+def options_of(group: str, lines: Sequence[str]) -> list[str]:
+    """List the YAML files that a group offers, also in folders that `lines` add to the search."""
+    folders = [line for line in lines if key_of(line) == "hydra.searchpath"]
+    loader = GlobalHydra.instance().config_loader()
+    return loader.get_group_options(group, config_name="config", overrides=folders)
 
 
 def parse(line: str) -> Override:
@@ -46,11 +48,11 @@ def parse(line: str) -> Override:
         ) from None
 
 
-def spelled_out(line: str) -> str:
+def spelled_out(line: str, lines: Sequence[str]) -> str:
     """Turn `selector=mine.Class` into `selector._target_=mine.Class`, and keep any other line."""
     group, _, name = line.partition("=")
     is_class = group in GROUPS and re.fullmatch(r"[\w.]+[.:]\w+", name)
-    return f"{group}._target_={name}" if is_class and name not in options_of(group) else line
+    return f"{group}._target_={name}" if is_class and name not in options_of(group, lines) else line
 
 
 def with_custom(lines: Sequence[str]) -> list[str]:
@@ -67,7 +69,10 @@ def combinations(lines: Sequence[str]) -> Iterator[list[str]]:
 
     Where a sweep sets a class beside other choices, each option goes only to those that it is for.
     """
-    axes = {each.get_key_element(): _values(each) for each in map(parse, lines)}
+    axes = {
+        each.get_key_element(): [spelled_out(line, lines) for line in _values(each)]
+        for each in map(parse, lines)
+    }
     levels = [line for axis in axes.values() for line in axis]
     owners = {key: _owners(key, levels) for key in axes}
     for job in product(*axes.values()):
@@ -84,10 +89,10 @@ def combinations(lines: Sequence[str]) -> Iterator[list[str]]:
 def _values(override: Override) -> list[str]:
     """Return a line for each of the values that an override lists."""
     if not override.is_sweep_override():
-        return [spelled_out(str(override.input_line))]
+        return [str(override.input_line)]
     if not override.is_discrete_sweep() or not (values := list(override.sweep_string_iterator())):
         raise SimError(f"{override.input_line}: list the values, as a,b,c or range(1,4).")
-    return [spelled_out(f"{override.get_key_element()}={value}") for value in values]
+    return [f"{override.get_key_element()}={value}" for value in values]
 
 
 def _owners(key: str, levels: list[str]) -> set[str]:

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -58,3 +59,87 @@ def test_a_plan_finds_its_runs_after_a_setting_was_added(stored):
     sweep = sim.load(stored)
     assert [run.folder.name for run in sweep.runs] == ["run"]
     assert [failure.error for failure in sweep.failures] == ["It never started."]
+
+
+@pytest.fixture
+def half_finished(tmp_path, monkeypatch):
+    """The sweeps that release 0.1 left unfinished, with the plug-in that one of them names."""
+    manual = (STORED.parents[1] / "docs/extending.md").read_text("utf-8")
+    (tmp_path / "patient.py").write_text(manual.split("```python\n")[1].split("```")[0])
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr("sim.report.report_sweep", lambda sweep: sweep.means)
+    yield shutil.copytree(STORED / "release-0.1", tmp_path / "stored")
+    sys.modules.pop("patient", None)
+
+
+def assert_as_if_unbroken(run, folder):
+    whole = sim.run(*run.overrides, folder=folder)
+    for name in ("rounds", "selections", "contracts"):
+        pd.testing.assert_frame_equal(run.table(name), whole.table(name), atol=1e-4)
+
+
+def test_a_sweep_resumes_and_keeps_uncorrected_runs_apart(
+    half_finished, capsys, csv_bytes, tmp_path
+):
+    folder = half_finished / "sweep"
+    before = [csv_bytes(folder / str(job)) for job in range(4)]
+    assert main([f"resume='{folder}'"]) == 0
+    sweep = sim.load(folder)
+    assert sweep.table[["selector", "code", "seed"]].to_numpy().tolist() == [
+        ["lis", "none", 0],
+        ["lis", "none", 1],
+        ["oort", "none", 1],
+        ["oort", "uncorrected", 0],
+    ]
+    assert "predate the correction of Oort" in capsys.readouterr().out
+    assert [csv_bytes(folder / "0"), csv_bytes(folder / "2")] == before[::2]
+    assert csv_bytes(folder / "1")["rounds.csv"].startswith(before[1]["rounds.csv"])
+    assert csv_bytes(folder / "3/before_correction") == before[3]
+    assert ["before_correction" in str(run.summary["notes"]) for run in sweep.runs] == [0, 0, 0, 1]
+    for run in sweep.runs[1::2]:
+        assert_as_if_unbroken(run, tmp_path / run.folder.name)
+
+    # This is the cure that the upgrade notes give.
+    shutil.move(folder / "2", tmp_path / "old")
+    assert main([f"resume='{folder}'"]) == 0
+    assert sim.load(folder).means.query("measure == 'skill'")["runs"].tolist() == [2, 2]
+
+
+def test_a_plugins_sweep_resumes_without_a_hash_as_one_condition(half_finished, capsys, tmp_path):
+    folder = half_finished / "plugin_sweep"
+    assert main([f"resume='{folder}'"]) == 0
+    sweep = sim.load(folder)
+    assert sweep.means.query("measure == 'skill'")["runs"].tolist() == [3]
+    assert "stored no hash of patient.Patient" in capsys.readouterr().out
+    assert_as_if_unbroken(sweep.runs[1], tmp_path / "whole")
+
+
+def test_a_stored_sweep_takes_more_seeds(half_finished):
+    folder = half_finished / "plugin_sweep"
+    typed = [line for line in sim.load(folder).runs[0].overrides if not line.startswith("seed=")]
+    assert main(["-m", *typed, "seed=range(4)", f"hydra.sweep.dir='{folder}'"]) == 0
+    runs = sim.load(folder).runs
+    assert [(run.folder.name, run.settings["seed"]) for run in runs] == [
+        (str(n), n) for n in range(4)
+    ]
+
+
+def test_runs_stay_one_condition_after_settings_were_added(simulate, tmp_path):
+    """The older run lacks a setting, a section, an option of a part, and a group's choice."""
+    given = ["districts.region=Leeds", "accidents.count=500", "aggregator=fedavgm"]
+    path = simulate(*given).folder / "settings.json"
+    job = json.loads(path.read_bytes())
+    settings = job["settings"]
+    del settings["learner"]["proximal"], settings["qoi"], settings["aggregator"]["momentum"]
+    del job["choices"]["trainer"]
+    path.write_text(json.dumps(job))
+    simulate(*given, "seed=1")
+    sweep = sim.load(tmp_path)
+    assert (sweep.table.columns[0], sweep.table["seed"].tolist()) == ("seed", [0, 1])
+    assert sweep.runs[0].settings | {"seed": 1} == sweep.runs[1].settings
+    assert sweep.runs[0].choices == sweep.runs[1].choices
+
+
+def test_opening_a_run_imports_no_plugin(half_finished):
+    assert len(sim.load(half_finished / "plugin_sweep").means)
+    assert "patient" not in sys.modules

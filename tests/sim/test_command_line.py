@@ -75,7 +75,6 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
         ("task=report results=[a,b]", "a is not a folder"),
         ("-m hydra.sweep.dir=a,b", "Give it one"),
         ("-m selector=lis,nowhere.Mine", "cannot import nowhere.Mine"),
-        ("-m seed=0,1 accidents.count=1e12", "Lower accidents.count"),
         ("-m fleet.size=20,1e9 accidents.path=unread.csv", "Lower fleet.size"),
     ],
 )

@@ -1,43 +1,17 @@
-import sys
+import shutil
+from functools import partial
+from importlib import import_module
 
 import pytest
 
-from agents import AgentError
+import sim
+from agents import AgentError, Selector
+from agents.selectors import Oort
 from economics import MarketError
+from sim.cli import main
+from sim.config.plugins import source_hash
 
-PLUGINS = """
-import numpy as np
-from torch import nn
-from agents import Selector
-from economics import Menu
-
-class Lowest(Selector):
-    def __init__(self, skip=0):
-        self.skip = skip
-    def select(self, reports, count, rng):
-        return reports.vehicles.index[self.skip:][:count]
-
-class Anyone(Selector):
-    def select(self, reports, count, rng):
-        return range(count)
-
-class Lavish:
-    def offer(self, market, rng):
-        zeta = np.broadcast_to(market.zeta, market.shape)
-        return Menu(zeta, np.full(market.shape, 1e3), np.ones(market.shape))
-
-class Wide(nn.Sequential):
-    def __init__(self, inputs, classes, width=4):
-        super().__init__(nn.Linear(inputs, width), nn.ReLU(), nn.Linear(width, classes))
-"""
-
-
-@pytest.fixture(autouse=True)
-def _a_file_of_the_users(tmp_path, monkeypatch):
-    (tmp_path / "mine.py").write_text(PLUGINS)
-    monkeypatch.syspath_prepend(tmp_path)
-    yield
-    sys.modules.pop("mine", None)
+PLACE = ("districts.region=[Leeds,Bradford]", "accidents.count=1000", "rounds=2")
 
 
 def test_a_selector_is_chosen_by_target_and_takes_options(simulate):
@@ -62,3 +36,131 @@ def test_a_model_of_the_users_is_trained_and_saved(simulate):
     run = simulate("model._target_=mine.Wide", "+model.width=5")
     assert run.rounds["skill"].is_monotonic_increasing
     assert (3, 5) in [w.shape for w in load_file(run.folder / "model.safetensors").values()]
+
+
+EDITS = [("mine.py", "[:count]", "[-count:]"), ("my_tools.py", "0", "1")]
+
+
+@pytest.mark.parametrize("edit", EDITS, ids=["its file", "a file that it imports"])
+def test_an_edited_plugin_is_never_mixed_with_its_earlier_runs(
+    edit, edit_plugin, small, capsys, tmp_path
+):
+    sweep = ["-m", *small(*PLACE), "selector=random,mine.Lowest"]
+    assert main([*sweep, "seed=0,1", "hydra.sweep.dir=old"]) == 0
+    shutil.rmtree("old/3")
+    (tmp_path / "old/2/summary.json").rename("summary.json")
+    edit_plugin(*edit)
+    plan = (tmp_path / "old/sweep.json").read_bytes()
+    for command in ["resume=old"], ["resume=old/2"], [*sweep, "seed=2", "hydra.sweep.dir=old"]:
+        assert main(command) == 1
+        assert "the source of mine.Lowest has changed" in capsys.readouterr().err
+    assert (tmp_path / "old/sweep.json").read_bytes() == plan
+
+    (tmp_path / "summary.json").rename("old/2/summary.json")
+    assert main([*sweep, "seed=1,2", "hydra.sweep.dir=new"]) == 0
+    runs = sim.load(["old", "new"]).means.query("measure == 'skill'")
+    assert sorted(zip(runs["selector"], runs["runs"], strict=True)) == [
+        ("mine.Lowest", 1),
+        ("mine.Lowest", 2),
+        ("random", 3),
+    ]
+    assert runs["code"].nunique() == 3
+
+    edit_plugin(edit[0], edit[2], edit[1])
+    assert main(["resume=old"]) == 0
+
+
+def test_an_edit_does_not_stop_jobs_that_do_not_use_the_plugin(edit_plugin, small):
+    assert main(["-m", *small(*PLACE), "selector=mine.Lowest", "hydra.sweep.dir=s"]) == 0
+    edit_plugin(*EDITS[0])
+    assert main(["-m", *small(*PLACE), "selector=lis", "hydra.sweep.dir=s"]) == 0
+    assert sim.load("s").table["selector"].tolist() == ["lis", "mine.Lowest"]
+
+
+def test_the_hash_follows_a_packages_relative_imports_and_no_other_file(tmp_path, monkeypatch):
+    def hash_with(folder, **changed):
+        texts = {
+            "__init__": "",
+            "part": "from . import tools\nclass A: ...\n",
+            "tools": "",
+            "x": "",
+        }
+        (tmp_path / folder / folder).mkdir(parents=True)
+        for name, text in (texts | changed).items():
+            (tmp_path / folder / folder / f"{name}.py").write_bytes(text.encode())
+        monkeypatch.syspath_prepend(tmp_path / folder)
+        return source_hash(import_module(f"{folder}.part").A)
+
+    plain = hash_with("kit_a")
+    assert hash_with("kit_b", x="y = 1", part="from . import tools\r\nclass A: ...\r\n") == plain
+    assert hash_with("kit_c", tools="y = 1") != plain
+
+
+def test_a_class_from_a_notebook_is_hashed_by_its_methods():
+    def cell(text):
+        exec(
+            f"class A:\n    def select(self):\n        return {text}",
+            scope := {"__name__": "__main__"},
+        )
+        return source_hash(scope["A"])
+
+    assert cell("[n + 1 for n in self]") == cell("[n + 1 for n in self]")
+    assert len({cell("[n + 1 for n in self]"), cell("[n + 2 for n in self]"), cell("self")}) == 3
+
+
+def test_an_object_runs_as_its_target_and_options_would(small, simulate, csv_bytes):
+    mine = import_module("mine")
+    objects = {"selector": mine.Lowest(2), "aggregator": mine.WithRate(0.5)}
+    run = sim.run(*small(*PLACE), **objects, model=partial(mine.Wide, width=3))
+    typed = simulate(
+        *PLACE,
+        *("selector=mine.Lowest", "+selector.skip=2", "model=mine.Wide", "+model.width=3"),
+        *("aggregator=mine.WithRate", "+aggregator.rate=0.5"),
+    )
+    assert (run.settings, run.choices) == (typed.settings, typed.choices)
+    assert run.summary["code"] == typed.summary["code"]
+    assert csv_bytes(run.folder) == csv_bytes(typed.folder)
+
+
+def test_one_object_serves_many_runs_without_carrying_state(small, simulate, csv_bytes):
+    selector, expected = Oort(cutoff=0.5), simulate(*PLACE, "selector=oort", "selector.cutoff=0.5")
+    for _ in range(2):
+        run = sim.run(*small(*PLACE), selector=selector)
+        assert csv_bytes(run.folder) == csv_bytes(expected.folder)
+        assert run.summary["code"] == {}
+
+
+def test_objects_that_settings_cannot_describe_stay_apart_and_are_not_resumed(
+    small, capsys, tmp_path
+):
+    class Hidden(Selector):
+        def __init__(self, skip):
+            self._skip = skip
+
+        def select(self, reports, count, rng):
+            return reports.vehicles.index[self._skip :][:count]
+
+    for seed, skip in enumerate([0, 0, 3]):
+        run = sim.run(*small(*PLACE, f"seed={seed}"), selector=Hidden(skip), folder=f"all/{seed}")
+        assert run.selections["vehicle"].min() >= skip
+    assert sorted(sim.load("all").means.query("measure == 'skill'")["runs"]) == [1, 2]
+    (tmp_path / "all/0/summary.json").unlink()
+    assert main(["resume=all/0"]) == 1
+    assert "Call sim.run again" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("overrides", "parts", "message"),
+    [
+        ([], {"selector": Oort}, r"give an object, such as Oort\(\)"),
+        ([], {"selector": object()}, "Subclass agents.Selector"),
+        ([], {"selector": "random"}, r'sim.run\("selector=random"\)'),
+        ([], {"rounds": 5}, r'sim.run\("rounds=5"\)'),
+        ([], {"model": object()}, "give its class"),
+        (["selector=lis"], {"selector": Oort()}, "Leave one out"),
+    ],
+)
+def test_a_wrong_keyword_is_refused_with_the_cure(overrides, parts, message, tmp_path):
+    with pytest.raises(sim.SimError, match=message):
+        sim.run(*overrides, **parts)
+    assert not (tmp_path / "outputs").exists()

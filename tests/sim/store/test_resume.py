@@ -1,10 +1,12 @@
 import resource
 import shutil
+import sys
 
 import numpy as np
 import pytest
 
 import sim
+from sim.cli import main
 from sim.engine.folders import finish
 from sim.store.checkpoint import Progress
 from tests.choices import AGGREGATORS, SELECTORS
@@ -125,3 +127,72 @@ def test_a_folder_that_was_edited_is_refused(interrupted, name, old, new, messag
 def test_a_folder_can_be_moved_before_it_is_resumed(interrupted, simulate, csv_bytes, tmp_path):
     moved = shutil.move(interrupted(2), tmp_path / "moved")
     assert csv_bytes(finish(moved).folder) == csv_bytes(simulate().folder)
+
+
+STATEFUL = """
+from learning import PlainTrainer
+
+class Slowing:
+    def __init__(self):
+        self.calls = 0
+    def train(self, model, vehicles, learner, rate):
+        self.calls += 1
+        return PlainTrainer().train(model, vehicles, learner, rate / self.calls)
+
+class Momentum:
+    velocity = 0
+    def aggregate(self, updates, memory):
+        self.velocity = 0.9 * self.velocity + updates.change
+        return updates.current + self.velocity
+
+class Shared:
+    changes = []
+    def aggregate(self, updates, memory):
+        self.changes.append(updates.change)
+        return updates.current + sum(self.changes)
+
+class Tidy:
+    def aggregate(self, updates, memory):
+        memory["velocity"] = 0.9 * memory.get("velocity", 0) + updates.change
+        return updates.current + memory["velocity"]
+"""
+
+
+@pytest.mark.parametrize(
+    "part",
+    [
+        "trainer=stateful.Slowing",
+        "aggregator=stateful.Momentum",
+        "aggregator=stateful.Shared",
+        "aggregator=stateful.Tidy",
+    ],
+)
+def test_a_plugin_with_state_resumes_to_the_same_bytes(
+    simulate, interrupted, csv_bytes, tmp_path, monkeypatch, capsys, part
+):
+    (tmp_path / "stateful.py").write_text(STATEFUL)
+    monkeypatch.syspath_prepend(tmp_path)
+    given = [part, "rounds=5", "districts.region=Leeds", "accidents.count=1000"]
+    tables = []
+    for step in (
+        lambda: simulate(*given),
+        lambda: interrupted(4, *given),
+        lambda: finish(tmp_path / "stopped"),
+    ):
+        if isinstance(run := step(), sim.Run):
+            tables.append(csv_bytes(run.folder))
+        del sys.modules["stateful"]  # Each step stands for a new process.
+    assert tables[0] == tables[1]
+    assert ("trained again" in capsys.readouterr().err) == ("Tidy" not in part)
+
+
+def test_a_batch_script_that_slurm_restarts_goes_on(
+    interrupted, simulate, small, csv_bytes, monkeypatch
+):
+    folder = interrupted(2)
+    line = small(f"hydra.run.dir='{folder}'")
+    assert main(line) == 1
+    monkeypatch.setenv("SLURM_RESTART_COUNT", "1")
+    assert main([*line, "seed=1"]) == 1
+    assert main(line) == 0
+    assert csv_bytes(folder) == csv_bytes(simulate().folder)

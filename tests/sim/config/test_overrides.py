@@ -1,0 +1,72 @@
+"""A class of the user's, named in a sweep beside the shipped choices."""
+
+import pytest
+
+import sim
+from sim.cli import main
+from sim.config.compose import request_of
+from tests.sim.test_manual import status_of
+
+PLACE = ("districts.region=[Leeds,Bradford]", "accidents.count=1000", "rounds=2")
+
+
+def parts(group, line):
+    return [getattr(job.settings, group) for job in request_of(line.split(), multirun=True).jobs]
+
+
+@pytest.mark.parametrize(
+    ("group", "baseline", "target", "option"),
+    [
+        ("selector", "random", "mine.Lowest", "skip"),
+        ("mechanism", "mpoa", "mine.WithRate", "rate"),
+        ("mobility", "trips", "mine.WithRate", "rate"),
+        ("trainer", "batched", "mine.WithRate", "rate"),
+        ("aggregator", "fedavg", "mine.WithRate", "rate"),
+        ("model", "network", "mine.Wide", "width"),
+    ],
+)
+def test_a_class_meets_the_baseline_with_an_option_of_its_own(
+    group, baseline, target, option, small
+):
+    swept = [f"{group}={target},{baseline}", f"+{group}.{option}=2"]
+    assert main(["-m", *swept, *small(*PLACE, "hydra.sweep.dir=s")]) == 0
+    sweep = sim.load("s")
+    assert sweep.runs[0].settings[group] == {"_target_": target, option: 2}
+    assert option not in sweep.runs[1].settings[group]
+    gaps = sweep.differences.query("measure == 'skill'")
+    assert gaps[["factor", "level", "against"]].to_numpy().tolist() == [[group, target, baseline]]
+
+
+def test_the_other_choices_run_once_however_many_values_the_option_has():
+    assert parts("selector", "selector=random,mine.Lowest,mine.Anyone +selector.skip=1,2") == [
+        {"_target_": "agents.selectors.Random"},
+        {"_target_": "mine.Lowest", "skip": 1},
+        {"_target_": "mine.Lowest", "skip": 2},
+        {"_target_": "mine.Anyone"},
+    ]
+
+
+def test_the_plus_says_whose_option_a_shared_name_is():
+    line = "aggregator=fedadam,mine.WithRate aggregator.rate=0.3 +aggregator.rate=7"
+    assert [part["rate"] for part in parts("aggregator", line)] == [0.3, 7]
+
+
+def test_a_class_replaces_the_choice_of_a_method_or_an_experiment():
+    mine, lis = {"_target_": "mine.Lowest"}, {"_target_": "agents.selectors.LocationInformation"}
+    assert parts("selector", "+method=recommended selector=mine.Lowest") == [mine]
+    line = "+experiment=paper +scenario=iid_5sv seed=0 selector=lis,mine.Lowest"
+    assert parts("selector", line) == [lis, mine]
+
+
+@pytest.mark.parametrize(
+    ("option", "message"),
+    [("+selector.skp=1", "skp"), ("selector.skip=1", r"add a new one with \+selector.skip=")],
+)
+def test_an_option_that_reaches_nobody_is_refused(option, message):
+    with pytest.raises(sim.SimError, match=message):
+        parts("selector", f"selector=random,mine.Lowest {option}")
+
+
+def test_cfg_job_shows_a_named_class(capsys):
+    assert status_of(["selector=mine.Lowest", "+selector.skip=1", "--cfg", "job"]) == 0
+    assert "selector:\n  _target_: mine.Lowest\n  skip: 1\n" in capsys.readouterr().out

@@ -1,0 +1,39 @@
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+
+from learning import Federation, Metrics
+from sim.engine.summary import converged_round
+
+ROUNDS = pd.DataFrame({"round": [1, 2, 3, 4, 5], "skill": [0.1, 0.25, 0.1, 0.4, 0.3]})
+
+
+@pytest.mark.parametrize(
+    ("share", "pooled", "expected"),
+    [
+        (0.5, 0.5, 2),
+        (0.7, 0.5, 4),
+        (0.9, 0.5, None),
+        (0.5, 0.0, None),
+        (0.5, -1, None),
+        (1, None, None),
+    ],
+)
+def test_a_run_converges_where_it_first_reaches_the_line(share, pooled, expected):
+    assert converged_round(ROUNDS, share, pooled) == expected
+
+
+def test_the_summary_gives_that_round_and_its_simulated_time(simulate, monkeypatch):
+    scores = Metrics(accuracy=0.5, skill=0.5, auc=0.5, log_loss=1, balanced_accuracy=0.5)
+    skills = iter([*ROUNDS["skill"], 0.3])
+    monkeypatch.setattr("sim.engine.simulation.pooled", lambda *_, seed: scores)
+    monkeypatch.setattr(Federation, "evaluate", lambda _: replace(scores, skill=next(skills)))
+    run = simulate("districts.region=Leeds", "rounds=5", "schedule.round_minutes=60")
+    assert run.summary["convergence"] == {"skill_share": 0.5, "round": 2, "seconds": 7200}
+
+
+@pytest.mark.parametrize(("tolerance", "rounds"), [(10, 3), (0, 5)])
+def test_a_run_stops_once_its_loss_has_stayed_within_the_band(simulate, tolerance, rounds):
+    stop = ["convergence.stop=true", "convergence.patience=3", f"convergence.tolerance={tolerance}"]
+    assert len(simulate("districts.region=Leeds", "rounds=5", *stop).rounds) == rounds
