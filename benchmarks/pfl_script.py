@@ -1,4 +1,4 @@
-"""The rival of a whole run: only train and evaluate its rounds, in Apple's pfl.
+"""Train and evaluate the rounds of a run in Apple's pfl, as a rival to the whole simulator.
 
     python -m benchmarks.pfl_script FILE.npz
 
@@ -41,11 +41,13 @@ class PaperModel(nn.Module):
         )
 
     def loss(self, x: Tensor, y: Tensor) -> Tensor:
+        """Return the mean squared error of the softmax, for one-hot inputs and targets."""
         p: Tensor = self.layers(x).softmax(dim=1)
         return (p - y).square().sum() / len(x)
 
     @torch.no_grad()
     def metrics(self, x: Tensor, y: Tensor) -> dict[str, Any]:
+        """Return the Brier score and the accuracy of a batch, weighted by its size."""
         p = self.layers(x).softmax(dim=1)
         return {
             "brier": Weighted((p - y).square().sum().item(), len(x)),
@@ -54,14 +56,14 @@ class PaperModel(nn.Module):
 
 
 def encode(features: Array, labels: Array, sizes: Sequence[int]) -> tuple[Tensor, Tensor]:
-    """One-hot inputs and targets."""
+    """Turn [n, 6] category codes and [n] labels into one-hot inputs and targets."""
     columns = torch.from_numpy(features + np.cumsum([0, *sizes[:-1]]))
     x = torch.zeros(len(labels), sum(sizes)).scatter_(1, columns, 1.0)
     return x, torch.eye(3)[labels.astype(np.int64)]
 
 
 def schedule(shard: Array, steps: int, batch_size: int, rng: np.random.Generator) -> Array:
-    """The rows of all local steps, in order. A shard smaller than a batch is the batch."""
+    """List the rows of all local steps in order. A shard smaller than a batch is used whole."""
     return np.resize(rng.permutation(shard), steps * min(batch_size, len(shard)))
 
 
@@ -76,12 +78,13 @@ class Vehicle(Dataset):  # type: ignore[misc]
         return self._records
 
     def iter(self, batch_size: int | None) -> Iterable[tuple[Tensor, Tensor]]:
+        """Yield the inputs and targets of each local step."""
         x, y = self.raw_data
         return zip(x.chunk(self._steps), y.chunk(self._steps), strict=True)
 
 
 class PflFederation:
-    """FedAvg in pfl with our default learner, a round at a time."""
+    """A federation in pfl that runs FedAvg with our default learner, a round at a time."""
 
     def __init__(
         self, features: Array, labels: Array, sizes: Sequence[int], *, steps: int, batch_size: int
@@ -107,7 +110,10 @@ class PflFederation:
         self.algorithm = FederatedAveraging()
 
     def run_round(self, shards: Sequence[Array], t: int) -> None:
-        """Train and average. Local losses are switched off, as far as pfl allows: after round 1."""
+        """Train on each shard in round t, from 0, and average the local models.
+
+        Local losses are switched off, except in the first round, where pfl does not allow that.
+        """
         self.waiting[:] = shards
         self.rounds += 1
         self.algorithm.run(
@@ -129,11 +135,13 @@ class PflFederation:
         )
 
     def evaluate(self, test: Dataset) -> dict[str, float]:
+        """Return the global model's Brier score and accuracy on the test records."""
         scores = self.model.evaluate(test, eval_params=NNEvalHyperParams(local_batch_size=2048))
         return {str(name).lower(): score.overall_value for name, score in scores}
 
 
 def main(path: str) -> None:
+    """Replay the rounds in the file, and print each round's scores as a line of JSON."""
     torch.set_num_threads(1)
     torch.default_generator.manual_seed(0)
     with np.load(path) as file:

@@ -1,4 +1,4 @@
-"""Training and evaluation against pfl and a plain PyTorch loop, on one thread.
+"""Time our training and evaluation against pfl and a plain PyTorch loop, on one thread.
 
 All three train the paper's network on the same shards, with fused Adam. The rivals encode only
 the records that they use. None is timed on local losses, which get a row of their own.
@@ -16,16 +16,18 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from benchmarks.timing import Row, in_turns
 from learning import BatchedTrainer, Federation, Learner, Records
 from learning.datasets.records import FEATURES, Integers
-from learning.models.network import Network, assign
-from learning.training.trainers import LocalData, draw_batches
+from learning.models.modules import assign
+from learning.models.network import Network
+from learning.training.base import LocalData, draw_batches
 
 SIZES = [372, 8, 25, 6, 10, 8]
 DISTRICTS_VISITED = 60
-# Vehicles, steps, batch size, and how many times faster than pfl we must be.
+# Each target gives the vehicles, steps and batch size, and how many times pfl's speed we need.
 TARGETS = [(10, 20, 32, 10), (100, 20, 32, 12), (10, 5, 512, 4)]
 
 
 def measure() -> list[Row]:
+    """Run every comparison, or return one row that says why they were skipped."""
     if find_spec("pfl") is None:
         return [
             Row("Training against pfl", "skipped: install the `bench` extra (Python 3.11-3.12)")
@@ -42,7 +44,7 @@ def measure() -> list[Row]:
 
 
 def _records(count: int, rng: np.random.Generator) -> Records:
-    """Every category equally likely: the worst case for us, who gain from repeats."""
+    """Draw records with equally likely categories, which is the worst case for our trainer."""
     categories = {
         name: [*map(str, range(size - 1)), "unknown"]
         for name, size in zip(FEATURES, SIZES, strict=True)
@@ -52,6 +54,7 @@ def _records(count: int, rng: np.random.Generator) -> Records:
 
 
 def _shard(train: Records, rng: np.random.Generator) -> Integers:
+    """Draw about 1,000 rows from the districts that one vehicle visits."""
     visited = rng.choice(SIZES[0], DISTRICTS_VISITED, replace=False)
     seen = np.flatnonzero(np.isin(train.features[:, 0], visited))
     return rng.choice(seen, rng.integers(700, 1300), replace=False)
@@ -60,6 +63,7 @@ def _shard(train: Records, rng: np.random.Generator) -> Integers:
 def _training(
     train: Records, rng: np.random.Generator, vehicles: int, steps: int, batch: int, target: int
 ) -> list[Row]:
+    """Time one round of this size, which must be `target` times as fast as pfl's."""
     from benchmarks.pfl_script import PflFederation
 
     shards = [_shard(train, rng) for _ in range(vehicles)]
@@ -81,7 +85,7 @@ def _training(
     work = f"A round of training: {vehicles} vehicles, {steps} steps of {batch}"
     speedup = seconds["pfl"] / seconds["ours"]
     peak = 2 * len(square) ** 3 / min(seconds["NumPy"], seconds["torch"])
-    # Three products a layer, of two operations an entry. The first layer needs none.
+    # Each layer but the first takes three matrix products, of two operations for each entry.
     entries = sum(a * b for a, b in pairwise([*learner.hidden, 3]))
     rate = 6 * entries * vehicles * steps * batch / seconds["ours"]
     return [
@@ -97,7 +101,7 @@ def _training(
 
 
 def _our_round(train: Records, shards: Sequence[Integers], learner: Learner) -> Callable[[], None]:
-    """`Federation.run_round` up to the new global model."""
+    """Return a function that does the work of `Federation.run_round`, without local losses."""
     network, columns = Network(sum(SIZES), learner.hidden), train.columns()
     rng = np.random.default_rng(0)
 
@@ -122,6 +126,7 @@ def _our_round(train: Records, shards: Sequence[Integers], learner: Learner) -> 
 def _plain_round(
     train: Records, shards: Sequence[Integers], learner: Learner
 ) -> Callable[[], None]:
+    """Return a function that runs one round of FedAvg as an ordinary PyTorch loop."""
     from benchmarks.pfl_script import PaperModel, encode, schedule
 
     model, rng = PaperModel(sum(SIZES)), np.random.default_rng(0)
@@ -146,7 +151,7 @@ def _plain_round(
 
 
 def _evaluation(train: Records, test: Records) -> list[Row]:
-    """Our five metrics against the rivals' two, on records that they have encoded beforehand."""
+    """Time our five metrics against the rivals' two, whose records are encoded beforehand."""
     from pfl.data.dataset import Dataset
 
     from benchmarks.pfl_script import PflFederation, encode
@@ -169,6 +174,7 @@ def _evaluation(train: Records, test: Records) -> list[Row]:
 
 
 def _against(work: str, seconds: dict[str, float], ours: str, rival: str) -> Row:
+    """Make a row that says how many times as fast as the rival we are."""
     return Row(work, _both(seconds, ours, rival), seconds[rival] / seconds[ours])
 
 

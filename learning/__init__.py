@@ -1,6 +1,6 @@
 """Federated learning of accident severity: the model, local training, aggregation and metrics.
 
-Names load on first use, so that reading settings never waits for PyTorch.
+The names that need PyTorch or SciPy load on first use, so that reading settings stays quick.
 """
 
 from importlib import import_module
@@ -11,7 +11,8 @@ from learning.datasets.records import Records
 from learning.errors import LearningError
 from learning.metrics import Metrics, baseline
 from learning.settings import Learner
-from learning.training.trainers import BatchedTrainer, LocalData, PlainTrainer, Trainer
+from learning.training.base import LocalData, Trainer
+from learning.training.trainers import BatchedTrainer, PlainTrainer
 
 if TYPE_CHECKING:
     from learning.federation import Federation, LocalLosses

@@ -1,5 +1,5 @@
-"""The package's exception."""
+"""The exception that the learning package raises for bad input."""
 
 
 class LearningError(ValueError):
-    """Settings, records or a saved model that learning cannot work with."""
+    """An error in the settings, the records, a plug-in or a saved model."""

@@ -4,46 +4,66 @@ import numpy as np
 from scipy import linalg, optimize, sparse
 
 from learning.datasets.records import Cases, Floats, Integers, Records
-from learning.metrics import Judge, Metrics
+from learning.metrics import Evaluator, Metrics
 from learning.training.losses import softmax
 
-# Strongest first. The loss is summed over records, so these are scikit-learn's 1 / C.
+# The strongest comes first. The loss is summed over records, so these are scikit-learn's 1 / C.
 PENALTIES = (1000.0, 100.0, 30.0, 10.0, 3.0, 1.0, 0.1)
 VALIDATION_SHARE = 0.2
 
 
 def pooled(train: Records, test: Records, *, seed: int) -> Metrics:
-    """The scores that a provider holding every training record would reach.
+    """Score a ridge logistic regression that is fitted to all training records in one place.
 
-    The penalty is chosen on a seeded fifth of `train`, and the model then refitted on all of it.
+    The penalty is chosen on a fifth of `train`, and the model is then refitted on all of it.
+
+    Args:
+        train: The records to which the model is fitted.
+        test: The records on which it is scored.
+        seed: The seed that draws the fifth.
+
+    Raises:
+        LearningError: If `train` or `test` is empty, or their category lists differ.
     """
-    judge = Judge(train, test)
+    evaluator = Evaluator(train, test)
     present = np.flatnonzero(train.shares())
     if len(present) == 1:
-        return judge.score(judge.base_rates)
+        return evaluator.score(evaluator.base_rates)
     cases = Cases(train)
     counts = cases.counts[present]
-    regression = Regression(cases.columns, counts, train.sizes)
+    regression = RidgeRegression(cases.columns, counts, train.sizes)
 
     held_out = np.random.default_rng(seed).binomial(counts.astype(int), VALIDATION_SHARE)
-    # Hold out no severity whole: the fit would give it no chance.
+    # A severity is never held out whole, because the fit would then give it no chance.
     held_out[held_out.sum(axis=1) == counts.sum(axis=1)] = 0
     penalty, weights = _tune(regression, counts - held_out, held_out.astype(float))
     weights = regression.fit(counts, penalty, weights)
 
-    probabilities = np.zeros_like(judge.base_rates)
-    design = _design(judge.cases.columns, train.sizes)
+    probabilities = np.zeros_like(evaluator.base_rates)
+    design = _design(evaluator.cases.columns, train.sizes)
     probabilities[present] = softmax((design @ weights @ regression.axes.T).T)
-    return judge.score(probabilities)
+    return evaluator.score(probabilities)
 
 
-class Regression:
-    """Multinomial ridge regression, by L-BFGS in coordinates where the loss is nearly round.
+class RidgeRegression:
+    """Multinomial logistic regression with a ridge penalty, fitted by preconditioned L-BFGS.
 
     At the base rates, the Hessian is the inputs' Gram matrix times the labels' covariance. Its
-    Cholesky factor is cheap, because the districts' block is diagonal, and it cuts a fit from
-    hundreds of iterations to a few. Weights are [inputs + 1, axes], with the intercept last, along
-    the axes of that covariance. They are orthonormal, so the penalty keeps its form.
+    Cholesky factor is the preconditioner. It is cheap, because the districts' block is diagonal,
+    and it cuts a fit from hundreds of iterations to a few.
+
+    Weights are [inputs + 1, classes − 1], with the intercept last. Their columns lie along the
+    eigenvectors of that covariance, which are orthonormal, so the penalty keeps its form.
+
+    Args:
+        columns: [cases, 6] the one-hot inputs that are 1 in each case.
+        counts: [classes, cases] the number of records.
+        sizes: The number of categories of each feature.
+
+    Attributes:
+        design: [cases, inputs + 1] the sparse design matrix.
+        axes: [classes, classes − 1] the eigenvectors, which turn the model's outputs into logits.
+        base_weights: The weights that predict the base rates for every case.
     """
 
     def __init__(self, columns: Integers, counts: Floats, sizes: list[int]) -> None:
@@ -62,7 +82,7 @@ class Regression:
         self._gram_rest = gram.tocsc()[:, self._districts :].toarray()
 
     def loss(self, weights: Floats, counts: Floats) -> tuple[float, Floats]:
-        """The summed cross-entropy of [classes, cases] counts, and its gradient."""
+        """Return the summed cross-entropy of [classes, cases] counts, and its gradient."""
         logits = self.axes @ (self.design @ weights).T
         logits -= logits.max(axis=0)
         odds = np.exp(logits)
@@ -73,20 +93,22 @@ class Regression:
         return float(loss), self.design.T @ (odds.T @ self.axes)
 
     def fit(self, counts: Floats, penalty: float, start: Floats) -> Floats:
+        """Return the weights that minimise the penalised loss, searching from `start`."""
         ridge = penalty * self._penalised
         scale = counts.sum() / self._records
         factors = [self._inverse_factor(scale * variance, ridge) for variance in self._variances]
 
         def weights_at(z: Floats) -> Floats:
+            """Turn preconditioned coordinates into weights."""
             steps = zip(factors, z.reshape(len(factors), -1), strict=True)
             return start + np.column_stack([factor @ step for factor, step in steps])
 
         def objective(z: Floats) -> tuple[float, Floats]:
             weights = weights_at(z)
             loss, gradient = self.loss(weights, counts)
-            pull = ridge[:, None] * weights
-            slopes = zip(factors, (gradient + pull).T, strict=True)
-            value = loss + float(np.vdot(pull, weights)) / 2
+            ridge_gradient = ridge[:, None] * weights
+            slopes = zip(factors, (gradient + ridge_gradient).T, strict=True)
+            value = loss + float(np.vdot(ridge_gradient, weights)) / 2
             return value, np.concatenate([slope @ factor for factor, slope in slopes])
 
         # A unit of z is a standard error, so this stops far inside the fit's own noise.
@@ -96,7 +118,7 @@ class Regression:
         return weights_at(np.asarray(result.x))
 
     def _inverse_factor(self, variance: float, ridge: Floats) -> "sparse.csr_array[np.float64]":
-        """R with R Rᵀ = (variance · Gram + ridge)⁻¹, by eliminating the districts first."""
+        """Find R with R Rᵀ = (variance · Gram + ridge)⁻¹, by eliminating the districts first."""
         d = self._districts
         diagonal = variance * self._gram_diagonal + ridge[:d]
         cross, corner = np.split(variance * self._gram_rest, [d])
@@ -107,8 +129,8 @@ class Regression:
         return sparse.csr_array(sparse.hstack([left.tocoo(), right]))
 
 
-def _tune(regression: Regression, counts: Floats, held_out: Floats) -> tuple[float, Floats]:
-    """Weaken the penalty for as long as the loss on the held-out records falls."""
+def _tune(regression: RidgeRegression, counts: Floats, held_out: Floats) -> tuple[float, Floats]:
+    """Weaken the penalty while the held-out loss falls. Return the best one, and its weights."""
     best_loss, best_penalty, best = np.inf, PENALTIES[0], regression.base_weights
     for penalty in PENALTIES:
         weights = regression.fit(counts, penalty, best)
@@ -120,7 +142,7 @@ def _tune(regression: Regression, counts: Floats, held_out: Floats) -> tuple[flo
 
 
 def _design(columns: Integers, sizes: list[int]) -> "sparse.csr_array[np.float64]":
-    """The one-hot inputs, and a last column of ones."""
+    """Build the sparse design matrix: the one-hot inputs, and a last column of ones."""
     ones = np.column_stack([columns, np.full(len(columns), sum(sizes), np.int32)])
     starts = np.arange(0, ones.size + 1, ones.shape[1])
     shape = (len(columns), sum(sizes) + 1)

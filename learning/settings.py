@@ -1,4 +1,4 @@
-"""What a vehicle trains, and how."""
+"""The settings of the model and of local training."""
 
 from dataclasses import dataclass, field
 from typing import Annotated, Literal, get_args
@@ -15,21 +15,26 @@ ClassWeights = Annotated[list[Annotated[float, Gt(0)]], Len(3, 3)]
 
 @dataclass(frozen=True, kw_only=True)
 class Learner:
-    """The model and its local training. The defaults are the paper's, where it gives any.
+    """The settings of the model and its local training. Defaults are the paper's, if it has any.
 
     Attributes:
-        steps: Local steps in a round (τ_th).
-        batch_size: Records in a step. A vehicle with fewer uses all it has.
+        steps: The number of local steps in a round (τ_th).
+        batch_size: The number of records in a step. A vehicle with fewer uses all it has.
         rate: The step size in the first round (κ).
         rate_decay: The step size in round t, from 0, is rate / (1 + rate_decay * t).
-        optimizer: It starts afresh in every round.
-        loss: Squared error of the softmax, or cross-entropy.
-        class_weights: Weights of fatal, serious and slight records in the loss. With "balanced",
-            each severity that a vehicle holds weighs the same in total. With "aligned", its
-            severities are weighted to the mean shares that vehicles have reported so far.
+        optimizer: "adam" or "sgd". It starts afresh in every round.
+        loss: "squared" for the squared error of the softmax, or "cross_entropy".
+        class_weights: The weights of fatal, serious and slight records in the loss, or None for
+            equal ones. With "balanced", each severity that a vehicle holds weighs the same in
+            total. With "aligned", its severities are weighted toward the mean shares that
+            vehicles have reported so far.
         proximal: μ of FedProx (after Li et al. 2020), which adds μ/2 ‖W − W_global‖².
-        weight_decay: Adds weight_decay/2 ‖W‖², biases left out.
-        hidden: Widths of the tanh layers. With none, the model is a logistic regression.
+        weight_decay: The loss gains weight_decay/2 ‖W‖², with the biases left out.
+        hidden: The widths of the tanh layers. With none, the model is a logistic regression. A
+            model of your own does not use this.
+
+    Raises:
+        LearningError: If `optimizer`, `loss` or `class_weights` names an unknown choice.
     """
 
     steps: Annotated[int, Ge(1)] = 20
@@ -51,5 +56,5 @@ class Learner:
                 raise LearningError(f"learner.{name} is {value!r}. Use {' or '.join(choices)}.")
 
     def rate_in(self, t: int) -> float:
-        """The step size in round t, which counts from 0."""
+        """Return the step size in round t, which counts from 0."""
         return self.rate / (1 + self.rate_decay * t)

@@ -1,2 +1,2 @@
-# A class of your own. Setting aggregator._target_ chooses this.
+# Setting aggregator._target_ to a class of your own chooses this file.
 _target_: ???

@@ -1,2 +1,2 @@
-# The mean, weighted by records.
+# The provider takes the mean of the local models, weighted by their records.
 _target_: learning.FedAvg

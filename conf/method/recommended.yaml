@@ -1,5 +1,5 @@
 # @package _global_
-# Our selector with the best learner that we found, tuned on 2015's validation records.
+# This pairs our selector with the best learner that we found on 2015's validation records.
 # Add selector=lis to give the paper's selector the same learner.
 defaults:
   - override /selector: coverage

@@ -1,4 +1,4 @@
-"""How the provider combines local models: one method a file."""
+"""The aggregators, which combine local models into the global one. Each has its own file."""
 
 from learning.aggregators.base import Aggregator, Updates
 from learning.aggregators.evidence import Evidence

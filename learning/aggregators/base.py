@@ -1,8 +1,8 @@
-"""The interface of an aggregator."""
+"""The interface of an aggregator, and the updates that an aggregator receives."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 if TYPE_CHECKING:
@@ -11,15 +11,19 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Updates:
-    """What arrived in a round. Models are flattened.
+    """The local models that arrived in a round, each as its flattened trainable parameters.
 
     Attributes:
         current: [weights] the global model that the vehicles started from.
         local: [vehicles, weights] their trained models.
         shares: [vehicles] their shares of `records`, which sum to 1.
-        records: How many records they trained on, in all.
-        support: [weights] how many of those bear on each weight. For a first-layer weight of our
-            network it is the records of its category, and for any other weight all of them.
+        records: How many records they trained on, in all. With aligned class weights, this and
+            `support` count effective sample sizes.
+        support: [weights] how many of those bear on each weight. For a weight that belongs to one
+            input, as a first layer's do, it is the records of that category. For any other weight
+            it is all of them.
+        vehicles: The vehicles' numbers, as in the run's tables, in the order of `local`.
+        round: The number of the round, from 1.
     """
 
     current: Tensor
@@ -27,20 +31,28 @@ class Updates:
     shares: Tensor
     records: float
     support: Tensor
+    vehicles: list[int] = field(default_factory=list)
+    round: int = 1
 
     @property
     def change(self) -> Tensor:
-        """Δ, the mean of the vehicles' changes."""
+        """[weights] the mean of the vehicles' changes to the model (Δ), weighted by `shares`."""
         return self.shares @ (self.local - self.current)
 
 
 @runtime_checkable
 class Aggregator(Protocol):
-    """Makes the next global model from the local models that arrived."""
+    """A rule that makes the next global model from the local models that arrived."""
 
     def aggregate(self, updates: Updates, memory: dict[str, Tensor]) -> Tensor:
-        """The next global weights, shaped like `updates.current`.
+        """Combine a round's local models. A round in which none arrives makes no call.
 
-        `memory` is for all that must last between rounds. It starts empty, and checkpoints hold it.
+        Args:
+            updates: The local models, and the global model that they started from.
+            memory: The tensors that must last between rounds. It starts empty, the aggregator
+                changes it in place, and checkpoints hold it.
+
+        Returns:
+            [weights] the next global model, shaped like `updates.current`.
         """
         ...

@@ -1,4 +1,4 @@
-"""Our own rule, for the categories that few vehicles see."""
+"""Our own aggregator, which learns quickly about categories that few vehicles see."""
 
 from __future__ import annotations
 
@@ -15,16 +15,20 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class Evidence:
-    """W ← W + Δ · records / (prior + all the support that the weight has had so far).
+    """An aggregator that makes each weight a running mean over the records that bear on it.
 
-    FedAvg dilutes a district's change with all the records from elsewhere, and never lets a
-    common category settle. This makes each weight a running mean over the records that bear on
-    it, which starts as if `prior` records had spoken for no change. It is made for local SGD on a
-    model with no hidden layer, where it approximates online Newton steps.
+    With Δ the mean local change, it sets W ← W + Δ · records / (prior + the weight's support in
+    all rounds so far). FedAvg, by contrast, dilutes a district's change with all the records from
+    elsewhere, and never lets a common category settle. This rule is made for local SGD on a model
+    with no hidden layer, where it approximates online Newton steps.
+
+    Attributes:
+        prior: How many records the starting value of a weight counts for.
     """
 
     prior: Annotated[float, Gt(0)] = 100.0
 
     def aggregate(self, updates: Updates, memory: dict[str, Tensor]) -> Tensor:
+        """Add this round's support, and move each weight. See `Aggregator.aggregate`."""
         memory["support"] = memory.get("support", 0.0) + updates.support
         return updates.current + updates.change * updates.records / (self.prior + memory["support"])

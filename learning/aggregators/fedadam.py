@@ -15,11 +15,18 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class FedAdam:
-    """W ← W + rate · m / (√v + tau), with no correction for bias.
+    """An aggregator that applies the mean local change Δ with Adam.
 
-    m and v are running means of the mean local change and of its square. They keep `beta1` and
-    `beta2` of their past, and start at 0 and tau². After k updates the rate has fallen to
-    rate / (1 + rate_decay · k), which is our addition.
+    It sets W ← W + rate · m / (√v + tau). Here m and v are running means of Δ and Δ², which start
+    at 0 and tau² and are not corrected for bias.
+
+    Attributes:
+        rate: The server's step size in the first update.
+        rate_decay: After k updates, the step size is rate / (1 + rate_decay · k). This is our
+            addition to the published method.
+        beta1: The share of m that is kept from one round to the next.
+        beta2: The share of v that is kept from one round to the next.
+        tau: The constant that damps the steps of weights whose changes are small.
     """
 
     rate: Annotated[float, Gt(0)] = 0.01
@@ -29,6 +36,7 @@ class FedAdam:
     tau: Annotated[float, Gt(0)] = 0.001
 
     def aggregate(self, updates: Updates, memory: dict[str, Tensor]) -> Tensor:
+        """Update the running means, and take one step. See `Aggregator.aggregate`."""
         change = updates.change
         mean = self.beta1 * memory.get("mean", 0.0) + (1 - self.beta1) * change
         square = self.beta2 * memory.get("square", self.tau**2) + (1 - self.beta2) * change**2

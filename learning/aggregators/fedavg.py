@@ -13,7 +13,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, kw_only=True)
 class FedAvg:
-    """The mean of the local models, weighted by their records."""
+    """An aggregator that takes the mean of the local models, weighted by their records."""
 
     def aggregate(self, updates: Updates, memory: dict[str, Tensor]) -> Tensor:
+        """Return the weighted mean of the local models. See `Aggregator.aggregate`."""
         return updates.shares @ updates.local

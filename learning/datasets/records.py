@@ -17,12 +17,16 @@ Floats = NDArray[np.floating[Any]]
 
 @dataclass(frozen=True, eq=False)
 class Records:
-    """Labelled records.
+    """A table of accidents, each with six categorical features and a severity.
 
     Attributes:
-        features: [n, 6] positions in the category lists, in the order of `FEATURES`.
-        labels: [n] with 0 for fatal, 1 for serious and 2 for slight.
+        features: [n, 6] positions in the category lists of district, weekday, hour, light,
+            weather and surface, in that order.
+        labels: [n] the severities, with 0 for fatal, 1 for serious and 2 for slight.
         categories: Each feature's category names, "unknown" among them.
+
+    Raises:
+        LearningError: If a shape is wrong, a position is out of range, or "unknown" is missing.
     """
 
     features: Integers
@@ -47,7 +51,7 @@ class Records:
         return len(self.labels)
 
     def take(self, rows: Integers | NDArray[np.bool_] | slice) -> "Records":
-        """The records in those rows."""
+        """Return the records that `rows` picks, as positions, a mask of [n] or a slice."""
         return Records(self.features[rows], self.labels[rows], self.categories)
 
     @property
@@ -56,20 +60,20 @@ class Records:
         return [len(self.categories[name]) for name in FEATURES]
 
     def columns(self) -> Integers:
-        """[n, 6] the one-hot inputs that are 1 in each record."""
+        """Return [n, 6] the positions of the one-hot inputs that are 1 in each record."""
         return one_hot_columns(self.features, self.sizes)
 
     def shares(self) -> Floats:
-        """The base rates: each severity's share of the records."""
+        """Return [3] each severity's share of the records, which are the base rates."""
         return np.bincount(self.labels, minlength=len(SEVERITIES)) / len(self)
 
 
 class Cases:
-    """Records grouped by their features, so that a model is asked about each case once.
+    """Records grouped into cases with equal features, so that a model predicts each case once.
 
     Attributes:
         columns: [cases, 6] the one-hot inputs that are 1.
-        counts: [3, cases] records of each severity.
+        counts: [3, cases] the number of records of each severity.
         of_record: [n] each record's case.
     """
 
@@ -84,7 +88,7 @@ class Cases:
 
 
 def one_hot_columns(features: Integers, sizes: list[int]) -> Integers:
-    """Where each feature's 1 lies when the features' one-hot codes stand side by side."""
+    """Turn [n, 6] category codes into positions among all features' one-hot inputs, end to end."""
     return np.ascontiguousarray(features + np.cumsum([0, *sizes[:-1]]), dtype=np.int32)
 
 
@@ -97,7 +101,7 @@ def check_positions(values: Integers, count: int, what: str) -> None:
 
 
 def check_split(train: Records, test: Records) -> None:
-    """Refuse a split on which no model can be trained and judged."""
+    """Refuse a split on which no model can be trained and evaluated."""
     if not len(train) or not len(test):
         raise LearningError(
             f"There are {len(train)} training and {len(test)} test records, and learning needs "

@@ -1,1 +1,1 @@
-"""The paper's network, a user's own model, and the saved model."""
+"""The models: the paper's network, the handling of a user's own module, and the saved file."""

@@ -1,4 +1,4 @@
-"""A saved model at work on new records."""
+"""Loading a saved model, and predicting the severity of new records with it."""
 
 import warnings
 from dataclasses import dataclass
@@ -6,26 +6,40 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.special import softmax
 from torch import nn
 
 from learning.datasets.records import FEATURES, SEVERITIES, Integers, one_hot_columns
 from learning.errors import LearningError
-from learning.models.network import ModelFactory, flatten, logits_of
+from learning.models.modules import ModelFactory, flatten, logits_of
 from learning.models.saved import read_model
-from learning.training.losses import softmax
 
 
 @dataclass(frozen=True, eq=False)
 class Predictor:
-    """A trained module, and the category lists that give its one-hot inputs their order."""
+    """A trained model that predicts from category names.
+
+    Attributes:
+        module: The module, which turns [n, inputs] one-hot floats into [n, 3] logits.
+        categories: Each feature's category names, in the order of the one-hot inputs.
+    """
 
     module: nn.Module
     categories: dict[str, list[str]]
 
     def predict(self, table: pd.DataFrame) -> pd.DataFrame:
-        """The chances of fatal, serious and slight for each row of category names.
+        """Predict the chances of each severity for each row of a table.
 
-        An empty cell counts as "unknown". So does a name that the model lacks, with a warning.
+        Args:
+            table: Category names in the columns district, weekday, hour, light, weather and
+                surface, as `maps.features_of` makes them. An empty cell counts as "unknown". So
+                does a name that the model lacks, with a warning.
+
+        Returns:
+            The probabilities in the columns fatal, serious and slight, with the table's index.
+
+        Raises:
+            LearningError: If one of the six columns is missing.
         """
         if missing := [name for name in FEATURES if name not in table.columns]:
             raise LearningError(
@@ -36,10 +50,11 @@ class Predictor:
         features = np.column_stack([self._codes(name, table) for name in FEATURES])
         columns = one_hot_columns(features, sizes)
         logits = logits_of(self.module, flatten(self.module), columns, sum(sizes))
-        chances = softmax(logits.astype(np.float64))
+        chances = softmax(logits.astype(np.float64), axis=0)
         return pd.DataFrame(chances.T, index=table.index, columns=list(SEVERITIES))
 
     def _codes(self, feature: str, table: pd.DataFrame) -> Integers:
+        """Return [n] the position of each row's name among one feature's categories."""
         position = {name: code for code, name in enumerate(self.categories[feature])}
         cells, values = pd.factorize(table[feature])
         # A column of hours with a gap in it comes back from a CSV as floats.
@@ -55,5 +70,19 @@ class Predictor:
 
 
 def load_model(path: str | Path, model: ModelFactory | None = None) -> Predictor:
-    """Open a run's model.safetensors. If the run trained your own `model`, pass that again."""
+    """Open a saved model. The file holds weights and plain values, and never runs code.
+
+    Args:
+        path: A run's model.safetensors, or a file that `Federation.save` wrote.
+        model: The class or function that built the model, if it was your own. It is given the
+            options that the run gave it, except those that you bind with `functools.partial`. If
+            the file holds no options, they are read from the settings.json beside it.
+
+    Returns:
+        A predictor with the saved weights.
+
+    Raises:
+        LearningError: If the file is not a saved model or has a later format, or `model` is
+            missing, lacks an option or does not fit the weights.
+    """
     return Predictor(*read_model(Path(path), model))

@@ -1,4 +1,4 @@
-"""Local training of many vehicles at once.
+"""Local training of the paper's network for many vehicles at once.
 
 Three things make it fast. The vehicles' layers are stacked, so one call serves them all. The
 first layer sums the rows of a record's categories instead of multiplying by zeros. And a vehicle
@@ -16,10 +16,11 @@ import torch
 from torch import Tensor
 
 from learning.datasets.records import Floats, Integers
-from learning.models.network import Network, flatten, matrices, sum_rows
+from learning.models.modules import flatten
+from learning.models.network import Network, layer_views, sum_rows
 from learning.settings import Learner
-from learning.training.losses import loss_gradient, targets_of
-from learning.training.trainers import LocalData
+from learning.training.base import LocalData
+from learning.training.losses import loss_gradient, one_hot_labels
 
 # A stack shares the cost of each call, but must stay small enough for the processor's cache.
 STACK_VEHICLES = 20
@@ -29,6 +30,7 @@ STACK_RECORDS = 1024
 def train_together(
     network: Network, vehicles: Sequence[LocalData], learner: Learner, rate: float
 ) -> Tensor:
+    """Train the vehicles in stacks, and return their [vehicles, weights] models."""
     trained = np.tile(flatten(network).numpy(), (len(vehicles), 1))
     widest = max(vehicle.batches.shape[1] for vehicle in vehicles)
     size = max(1, min(STACK_VEHICLES, STACK_RECORDS // widest))
@@ -41,31 +43,36 @@ def train_together(
 def _train_stack(
     vectors: Floats, widths: list[int], vehicles: Sequence[LocalData], learner: Learner, rate: float
 ) -> None:
-    """Train these vehicles' flattened networks in place."""
+    """Train these vehicles' [vehicles, weights] flattened networks in place.
+
+    The work is done on two compact copies. `table` holds the first-layer rows that are in use, for
+    all vehicles end to end, and `upper` holds each vehicle's other layers.
+    """
     inputs, targets, scales = _stack_batches(vehicles)
-    first = matrices(vectors, widths[:2])[0]
+    first = layer_views(vectors, widths[:2])[0]
     tail = vectors[:, first[0].size :]
 
     # Weight decay moves every row, touched or not.
     kept = np.full(first.shape[:2], learner.weight_decay > 0)
     kept.ravel()[inputs] = True
+    # The inputs are renumbered as rows of the table.
     rows = (np.cumsum(kept, dtype=np.int32) - 1)[inputs]
     table, upper = first[kept], tail.copy()
 
-    layers = matrices(upper, widths[1:])
+    layers = layer_views(upper, widths[1:])
     upper_gradient = np.empty_like(upper)
-    gradients = matrices(upper_gradient, widths[1:])
+    gradients = layer_views(upper_gradient, widths[1:])
     optimizer = _Optimizer([table, upper], learner, rate)
     if learner.weight_decay:
         decay = np.full_like(vectors, learner.weight_decay)
-        for layer in matrices(decay, widths):
+        for layer in layer_views(decay, widths):
             layer[:, -1] = 0
-        optimizer.decays = [matrices(decay, widths[:2])[0][kept], decay[:, first[0].size :]]
+        optimizer.decays = [layer_views(decay, widths[:2])[0][kept], decay[:, first[0].size :]]
 
     steps, count, batch, per_record = rows.shape
     rows = rows.reshape(steps, -1)
     record_starts = np.arange(0, rows.shape[1], per_record, dtype=np.int32)
-    users, user_starts = _users_of(rows, len(table), per_record)
+    records, row_starts = _records_by_row(rows, len(table), per_record)
     for step in range(steps):
         x = sum_rows(table, rows[step], record_starts).reshape(count, batch, -1)
         activations = []
@@ -78,17 +85,19 @@ def _train_stack(
         error *= scales[step]
         delta = _backward(error.transpose(1, 2, 0).copy(), layers, activations, gradients)
         # A row's gradient sums the deltas of the records that used it.
-        table_gradient = sum_rows(delta.reshape(count * batch, -1), users[step], user_starts[step])
+        table_gradient = sum_rows(delta.reshape(count * batch, -1), records[step], row_starts[step])
         optimizer.step([table_gradient, upper_gradient])
 
     first[kept], tail[:] = table, upper
 
 
 def _stack_batches(vehicles: Sequence[LocalData]) -> tuple[Integers, Floats, Floats]:
-    """Inputs [steps, vehicles, batch, 7], targets, and each record's share of its batch's loss.
+    """Lay out every vehicle's batches side by side, padding short ones with weightless records.
 
-    Inputs are rows of the stacked first layers, the bias being the seventh. A short batch is
-    padded with records whose share is zero.
+    Returns:
+        The inputs, the targets and the scales. The inputs are [steps, vehicles, batch, 7] rows of
+        the stacked first layers, of which the seventh is the bias. The targets are [classes, steps,
+        vehicles, batch]. The scales are [steps, vehicles, batch] weights in each batch's loss.
     """
     width = max(vehicle.batches.shape[1] for vehicle in vehicles)
     shape = (len(vehicles[0].batches), len(vehicles), width)
@@ -101,26 +110,39 @@ def _stack_batches(vehicles: Sequence[LocalData]) -> tuple[Integers, Floats, Flo
         inputs[:, v] += v * (bias + 1)
         labels[:, v, :size] = vehicle.labels[vehicle.batches]
         scales[:, v, :size] = vehicle.weights[vehicle.batches] / size
-    return inputs, targets_of(labels), scales
+    return inputs, one_hot_labels(labels), scales
 
 
 def _backward(
     delta: Floats, layers: list[Floats], activations: list[Floats], gradients: list[Floats]
 ) -> Floats:
-    """Fill in the upper layers' gradients, and return the one by the first layer's output."""
+    """Backpropagate `delta`, the [vehicles, batch, classes] gradient with respect to the logits.
+
+    This fills in the upper layers' `gradients` and overwrites the `activations`. It returns the
+    gradient with respect to the first layer's output.
+    """
     ones = np.ones((1, delta.shape[1]), np.float32)
     for layer, h, gradient in reversed(list(zip(layers, activations, gradients, strict=True))):
         np.matmul(h.mT, delta, out=gradient[:, :-1])
         np.matmul(ones, delta, out=gradient[:, -1:])
         # OpenBLAS is twice as fast on small matrices if both are transposed, not just the second.
         delta = delta.mT.copy().mT @ layer[:, :-1].mT
-        # tanh' = 1 - tanh², in place: this activation is not needed again.
+        # The slope of tanh is 1 − tanh². Computing it in place saves two arrays in every step.
         delta *= np.subtract(1, np.square(h, out=h), out=h)
     return delta
 
 
-def _users_of(rows: Integers, height: int, per_record: int) -> tuple[Integers, Integers]:
-    """For each step, the records in order of the rows they use, and where each row's run starts."""
+def _records_by_row(rows: Integers, height: int, per_record: int) -> tuple[Integers, Integers]:
+    """Group each step's records by the rows of the table that they use, for `sum_rows`.
+
+    Args:
+        rows: [steps, records × per_record] the rows that each record uses.
+        height: The number of rows in the table.
+        per_record: The number of rows that one record uses.
+
+    Returns:
+        The records sorted by row, shaped like `rows`, and [steps, height] where each row's begin.
+    """
     length = rows.shape[1]
     # Sorting row and record as one number is several times faster than an argsort.
     bits = (length // per_record).bit_length()
@@ -132,21 +154,29 @@ def _users_of(rows: Integers, height: int, per_record: int) -> tuple[Integers, I
 
 
 class _Optimizer:
-    """SGD or Adam with the penalties. `torch.optim` would cost a second to import."""
+    """SGD or Adam on NumPy arrays, with the proximal term and weight decay.
+
+    It stands in for `torch.optim`, whose first use imports PyTorch's compiler and takes a second.
+
+    Attributes:
+        decays: The weight decay of each entry of each array, or an empty list for none.
+    """
 
     def __init__(self, weights: list[Floats], learner: Learner, rate: float) -> None:
         self.weights, self.learner, self.rate = weights, learner, rate
         self.decays: list[Floats] = []
-        self.anchors = [w.copy() for w in weights] if learner.proximal else []
+        self.global_weights = [w.copy() for w in weights] if learner.proximal else []
         self.tensors = [torch.from_numpy(w) for w in weights]
         self.means = [torch.zeros_like(w) for w in self.tensors]
         self.squares = [torch.zeros_like(w) for w in self.tensors]
         self.steps = np.zeros(1, np.float32)
-        self.clocks = [torch.from_numpy(self.steps)] * len(weights)
+        # These tensors share the memory of `steps`, which NumPy increments faster.
+        self.step_tensors = [torch.from_numpy(self.steps)] * len(weights)
 
     def step(self, gradients: list[Floats]) -> None:
-        for i, anchor in enumerate(self.anchors):
-            gradients[i] += self.learner.proximal * (self.weights[i] - anchor)
+        """Update the weights in place. The gradients are overwritten."""
+        for i, start in enumerate(self.global_weights):
+            gradients[i] += self.learner.proximal * (self.weights[i] - start)
         for i, decay in enumerate(self.decays):
             gradients[i] += decay * self.weights[i]
         if self.learner.optimizer == "sgd":
@@ -154,13 +184,14 @@ class _Optimizer:
                 weights -= np.multiply(gradient, self.rate, out=gradient)
             return
         self.steps[0] += 1
+        # This private function is the kernel behind `torch.optim.Adam(fused=True)`.
         torch._fused_adam_(
             self.tensors,
             [torch.from_numpy(gradient) for gradient in gradients],
             self.means,
             self.squares,
             [],
-            self.clocks,
+            self.step_tensors,
             lr=self.rate,
             beta1=0.9,
             beta2=0.999,

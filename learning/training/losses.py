@@ -1,4 +1,7 @@
-"""The losses and their gradients. Classes lie on the first axis, where NumPy sums fastest."""
+"""The losses and their gradients, in NumPy.
+
+Classes lie on the first axis of every array, because NumPy sums fastest along it.
+"""
 
 import numpy as np
 
@@ -7,18 +10,19 @@ from learning.settings import Loss
 
 
 def softmax(logits: Floats) -> Floats:
+    """Turn [classes, ...] logits into probabilities."""
     odds: Floats = np.exp(logits - logits.max(axis=0))
     odds /= odds.sum(axis=0)
     return odds
 
 
-def targets_of(labels: Integers) -> Floats:
-    """The labels, one-hot (G)."""
+def one_hot_labels(labels: Integers) -> Floats:
+    """Turn labels of any shape into [classes, ...] one-hot targets (G)."""
     return np.equal.outer(np.arange(len(SEVERITIES)), labels).astype(np.float32)
 
 
 def record_losses(logits: Floats, targets: Floats, loss: Loss) -> Floats:
-    """Each record's loss."""
+    """Return each record's loss, from [classes, ...] logits and one-hot targets."""
     if loss == "squared":
         return np.asarray(np.square(softmax(logits) - targets).sum(axis=0))
     lowered = logits - logits.max(axis=0)
@@ -26,7 +30,7 @@ def record_losses(logits: Floats, targets: Floats, loss: Loss) -> Floats:
 
 
 def loss_gradient(logits: Floats, targets: Floats, loss: Loss) -> Floats:
-    """The gradient of each record's loss by its logits."""
+    """Return [classes, ...] the gradient of each record's loss with respect to its logits."""
     p = softmax(logits)
     error = p - targets
     if loss == "squared":

@@ -1,4 +1,4 @@
-"""Local training as a textbook writes it. The batched trainer is tested against this."""
+"""Local training with autograd and `torch.optim`. The batched trainer is tested against this."""
 
 from collections.abc import Sequence
 
@@ -7,21 +7,22 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from learning.errors import LearningError
-from learning.models.network import assign, flatten, one_hot, trainable
+from learning.models.modules import assign, flatten, run_batch, trainable
 from learning.settings import Learner, Loss
-from learning.training.trainers import LocalData
+from learning.training.base import LocalData
 
 
 def train_in_turn(
     model: nn.Module, vehicles: Sequence[LocalData], learner: Learner, rate: float
 ) -> Tensor:
+    """Train the vehicles one after another, and return their [vehicles, weights] models."""
     start = flatten(model)
     trained = []
     for vehicle in vehicles:
         assign(model, start)
         try:
             _train(model, vehicle, learner, rate)
-        except ValueError as error:  # Such as batch normalisation on a lone record.
+        except ValueError as error:
             raise LearningError(
                 f"The model cannot train on a batch of {vehicle.batches.shape[1]}: {error}. "
                 "It must take any batch from one record up to learner.batch_size."
@@ -31,18 +32,19 @@ def train_in_turn(
 
 
 def _train(model: nn.Module, vehicle: LocalData, learner: Learner, rate: float) -> None:
+    """Take one vehicle's local steps with a fresh optimiser, changing the model in place."""
     parameters = trainable(model)
-    anchors = [parameter.detach().clone() for parameter in parameters]
+    global_weights = [parameter.detach().clone() for parameter in parameters]
     kind = torch.optim.Adam if learner.optimizer == "adam" else torch.optim.SGD
     optimizer = kind(parameters, lr=rate, fused=True)
     model.train()
     for batch in vehicle.batches:
-        logits = model(one_hot(vehicle.columns[batch], vehicle.inputs))
+        logits = run_batch(model, vehicle.columns[batch], vehicle.inputs)
         losses = _losses(logits, torch.from_numpy(vehicle.labels[batch]).long(), learner.loss)
         objective = (torch.from_numpy(vehicle.weights[batch]) * losses).mean()
-        for parameter, anchor in zip(parameters, anchors, strict=True):
+        for parameter, start in zip(parameters, global_weights, strict=True):
             if learner.proximal:
-                objective += learner.proximal / 2 * (parameter - anchor).square().sum()
+                objective += learner.proximal / 2 * (parameter - start).square().sum()
             if learner.weight_decay and parameter.ndim > 1:
                 objective += learner.weight_decay / 2 * parameter.square().sum()
         optimizer.zero_grad()
@@ -51,6 +53,7 @@ def _train(model: nn.Module, vehicle: LocalData, learner: Learner, rate: float) 
 
 
 def _losses(logits: Tensor, labels: Tensor, loss: Loss) -> Tensor:
+    """Return [n] each record's loss, from [n, classes] logits."""
     if loss == "cross_entropy":
         return functional.cross_entropy(logits, labels, reduction="none")
     return (logits.softmax(dim=1) - functional.one_hot(labels, logits.shape[1])).square().sum(dim=1)

@@ -1,4 +1,4 @@
-"""How much a record counts in its vehicle's loss, and a vehicle in the average."""
+"""Class weights: how much a record counts in its vehicle's loss, and a vehicle in the average."""
 
 from collections.abc import Sequence
 
@@ -7,79 +7,100 @@ import numpy as np
 from learning.datasets.records import SEVERITIES, Floats, Integers
 from learning.settings import Learner
 
-HALF_A_VOTE = 40  # records; the shares of so few are noisy
-PLACE_EFFECT = 0.015  # the correlation within a log that its districts alone can explain
-RAREST = 1e-3  # the chance of a severity that nobody has reported yet
+# A vehicle with this many records counts half in the fleet's mean, since its shares are noisy.
+HALF_WEIGHT_RECORDS = 40
+# A vehicle's districts alone can explain this much correlation among the labels of its log.
+DISTRICT_CORRELATION = 0.015
+# A severity that no vehicle has reported yet is given this share.
+LEAST_SHARE = 1e-3
 
 
 class Weighting:
-    """Applies `Learner.class_weights`.
+    """The weights of records and of vehicles that `Learner.class_weights` asks for.
 
-    With "aligned", each vehicle reports how many records of each severity it sold, and weighs
-    them toward the mean shares of all vehicles heard so far. Otherwise the model would blame a
-    vehicle's bias in logging on the districts that it drives through.
+    With "aligned", each vehicle reports how many records of each severity it sold, and weights
+    them toward the mean shares of all vehicles that have reported so far. Otherwise the model
+    would blame a vehicle's bias in logging on the districts that it drives through.
 
     Attributes:
-        reported: [vehicles, 3] the sum of each vehicle's reports.
+        class_counts: [vehicles, 3] the sum of each vehicle's reports. Change it only through
+            `set_class_counts`, which keeps the fleet's statistics in step.
     """
 
     def __init__(self, learner: Learner) -> None:
         self._choice = learner.class_weights
-        self.reported: Floats = np.zeros((0, len(SEVERITIES)))
+        self.set_class_counts(np.zeros((0, len(SEVERITIES))))
 
-    def hear(self, shards: Sequence[Integers], owners: Sequence[int]) -> None:
-        """Take a round's reports, from each shard's labels and the vehicle that holds it."""
+    def set_class_counts(self, counts: Floats) -> None:
+        """Replace all reports so far with [vehicles, 3] counts, such as a checkpoint's."""
+        self.class_counts = counts
+        self._fleet = _fleet_statistics(counts) if counts.any() else None
+
+    def record_class_counts(self, shards: Sequence[Integers], owners: Sequence[int]) -> None:
+        """Add a round's reports, given each shard's labels and the vehicle that holds it."""
         if self._choice == "aligned":
-            unheard = max(0, max(owners) + 1 - len(self.reported))
-            self.reported = np.pad(self.reported, ((0, unheard), (0, 0)))
-            np.add.at(self.reported, list(owners), [_counts(labels) for labels in shards])
+            new_rows = max(0, max(owners) + 1 - len(self.class_counts))
+            counts = np.pad(self.class_counts, ((0, new_rows), (0, 0)))
+            np.add.at(counts, list(owners), [_count_classes(labels) for labels in shards])
+            self.set_class_counts(counts)
 
-    def prior(self) -> Floats:
-        """The logits of the fleet's shares: zero before the first report."""
-        if not self.reported.any():
+    def log_shares(self) -> Floats:
+        """Return [3] the logarithms of the fleet's mean shares, or zeros before any report."""
+        if self._fleet is None:
             return np.zeros(len(SEVERITIES), np.float32)
-        return np.asarray(np.log(np.maximum(self._fleet()[0], RAREST)), np.float32)
+        mean, _ = self._fleet
+        return np.asarray(np.log(np.maximum(mean, LEAST_SHARE)), np.float32)
 
-    def of_records(self, labels: Integers) -> Floats:
-        """The weight of each of one vehicle's records."""
-        counts = _counts(labels)
+    def record_weights(self, labels: Integers) -> Floats:
+        """Return [n] the weight in the loss of each record, given all of one vehicle's labels."""
+        counts = _count_classes(labels)
         if self._choice == "balanced":
             by_class = len(labels) / np.count_nonzero(counts) / np.maximum(counts, 1)
-        elif self._choice == "aligned" and self.reported.any():
-            by_class = len(labels) * self._aligned(counts) / np.maximum(counts, 1)
-        elif self._choice is None or self._choice == "aligned":
-            by_class = np.ones(len(SEVERITIES))
+        elif self._choice == "aligned":
+            by_class = len(labels) * self._target_shares(counts) / np.maximum(counts, 1)
         else:
-            by_class = np.array(self._choice)
+            by_class = np.ones(len(SEVERITIES)) if self._choice is None else np.array(self._choice)
         return np.asarray(by_class, np.float32)[labels]
 
-    def of_vehicles(self, shards: Sequence[Integers]) -> Floats:
-        """What each counts for in the average, from its shard's labels: its records (η_n).
+    def vehicle_weights(self, shards: Sequence[Integers]) -> Floats:
+        """Return [vehicles] each vehicle's weight in the average, given each shard's labels.
 
-        Aligned shards count by effective sample size, since a few heavy records make a noisy
-        update. A severity that is missing counts as half a record.
+        That weight is its number of records (η_n). With "aligned" it is the effective sample size,
+        since a few heavy records make a noisy update. A missing severity counts as half a record.
         """
-        counts = np.array([_counts(labels) for labels in shards])
+        counts = np.array([_count_classes(labels) for labels in shards])
         if self._choice == "aligned":
-            return np.asarray(1 / (self._aligned(counts) ** 2 / np.maximum(counts, 0.5)).sum(1))
+            squared_weights = self._target_shares(counts) ** 2 / np.maximum(counts, 0.5)
+            return np.asarray(1 / squared_weights.sum(axis=1))
         return np.asarray(counts.sum(axis=1), np.float64)
 
-    def _aligned(self, counts: Integers) -> Floats:
-        """The shares to weigh toward. They keep as much of a vehicle's own as place explains."""
-        mean, correlation = self._fleet()
-        own = counts / counts.sum(axis=-1, keepdims=True)
-        return np.asarray(mean + (own - mean) * PLACE_EFFECT / max(correlation, PLACE_EFFECT))
+    def _target_shares(self, counts: Integers) -> Floats:
+        """Return the [..., 3] shares toward which vehicles with these class counts are weighted.
 
-    def _fleet(self) -> tuple[Floats, float]:
-        """The vehicles' mean shares, and how far they differ beyond chance: 1 / (1 + α)."""
-        heard = self.reported[self.reported.any(axis=1)]
-        sizes = heard.sum(axis=1)
-        # A vehicle has one vote at most, since how much it logs and sells depends on its bias.
-        shares, votes = heard / sizes[:, None], sizes / (sizes + HALF_A_VOTE)
-        mean = np.average(shares, axis=0, weights=votes)
-        spread = ((shares - mean) ** 2).sum(axis=1) / max(1 - mean @ mean, RAREST)
-        return mean, float(np.average(spread - 1 / sizes, weights=votes))
+        They keep as much of a vehicle's difference from the fleet as its districts could explain.
+        """
+        own: Floats = counts / counts.sum(axis=-1, keepdims=True)
+        if self._fleet is None:
+            return own
+        mean, correlation = self._fleet
+        return mean + (own - mean) * DISTRICT_CORRELATION / max(correlation, DISTRICT_CORRELATION)
 
 
-def _counts(labels: Integers) -> Integers:
+def _fleet_statistics(class_counts: Floats) -> tuple[Floats, float]:
+    """Estimate the vehicles' mean class shares, and the correlation of labels within a vehicle.
+
+    The correlation says how far vehicles differ beyond chance. If their shares follow a Dirichlet
+    distribution with concentration α, it is 1 / (1 + α).
+    """
+    reported = class_counts[class_counts.any(axis=1)]
+    sizes = reported.sum(axis=1)
+    shares = reported / sizes[:, None]
+    # A vehicle counts once at most, since how much it logs and sells depends on its bias.
+    weights = sizes / (sizes + HALF_WEIGHT_RECORDS)
+    mean = np.average(shares, axis=0, weights=weights)
+    spread = ((shares - mean) ** 2).sum(axis=1) / max(1 - mean @ mean, LEAST_SHARE)
+    return mean, float(np.average(spread - 1 / sizes, weights=weights))
+
+
+def _count_classes(labels: Integers) -> Integers:
     return np.bincount(labels, minlength=len(SEVERITIES))

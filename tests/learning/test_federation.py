@@ -9,7 +9,17 @@ import torch
 from torch import nn
 
 import learning
-from learning import Evidence, FedAdam, FedAvg, FedAvgM, Federation, Learner, LearningError, pooled
+from learning import (
+    BatchedTrainer,
+    Evidence,
+    FedAdam,
+    FedAvg,
+    FedAvgM,
+    Federation,
+    Learner,
+    LearningError,
+    pooled,
+)
 
 
 def noisy_model(inputs, classes):
@@ -101,6 +111,7 @@ def test_chance_depends_on_the_seed_and_the_round_alone(split, shards):
     assert not same(after(0, 3), after(1, 3))
 
 
+@pytest.mark.filterwarnings("ignore:aggregator=evidence")
 @pytest.mark.parametrize(
     "aggregator", [FedAvg(), FedAvgM(), FedAdam(rate_decay=1), Evidence()], ids=repr
 )
@@ -174,9 +185,83 @@ def test_a_model_that_does_not_fit_is_refused_at_once(split, model, message):
 
 
 def test_a_model_that_cannot_train_on_a_batch_says_so(split):
-    """Batch normalisation meets a vehicle with one record."""
-    with pytest.raises(LearningError, match="batch of 1"):
-        Federation(*split, seed=0, model=noisy_model).run_round([np.array([3])], 0)
+    class Picky(nn.Linear):
+        def forward(self, x):
+            if self.training and len(x) < 3:
+                raise ValueError("too few")
+            return super().forward(x)
+
+    with pytest.raises(LearningError, match="batch of 1: too few"):
+        Federation(*split, seed=0, model=Picky).run_round([np.array([3])], 0)
+
+
+def test_plugins_are_told_the_vehicles_and_the_round(split, shards):
+    seen = []
+
+    class Telling:
+        def train(self, model, vehicles, learner, rate):
+            seen.append([(each.round, each.vehicle, len(each.labels)) for each in vehicles])
+            return BatchedTrainer().train(model, vehicles, learner, rate)
+
+    def answer(updates, memory):
+        seen.append((updates.round, updates.vehicles))
+        return updates.current
+
+    federation = Federation(*split, trainer=Telling(), aggregator=Answer(answer), seed=0)
+    federation.run_round(shards[:2], 0)
+    federation.run_round(shards[:2], 4, np.array([9, 3]))
+    assert seen == [[(1, 0, 1), (1, 1, 7)], (1, [0, 1]), [(5, 9, 1), (5, 3, 7)], (5, [9, 3])]
+
+
+@pytest.mark.parametrize("owners", [[0], [0, 1, 2], [0, -1]], ids=str)
+def test_each_shard_needs_one_owner(split, shards, owners):
+    with pytest.raises(LearningError, match="owners"):
+        Federation(*split, seed=0).run_round(shards[:2], 0, owners)
+
+
+def shard_with(train, *counts):
+    """Return rows with that many fatal, serious and slight records."""
+    return np.concatenate([np.flatnonzero(train.labels == c)[:n] for c, n in enumerate(counts)])
+
+
+def untrained(split):
+    """Return a linear federation with aligned weights whose aggregator discards all training."""
+    learner = Learner(hidden=[], steps=1, class_weights="aligned")
+    keep = Answer(lambda updates, memory: updates.current)
+    return Federation(*split, learner=learner, aggregator=keep, seed=0)
+
+
+def test_without_any_training_an_aligned_model_predicts_the_reported_shares(split):
+    """Only the shift of the output bias can bring that about."""
+    federation = untrained(split)
+    federation.run_round([shard_with(split[0], 10, 30, 60)], 0)
+    np.testing.assert_allclose(federation.probabilities(), [[0.1, 0.3, 0.6]] * 1500, atol=1e-6)
+    federation.run_round([shard_with(split[0], 30, 50, 20)], 1)
+    np.testing.assert_allclose(federation.probabilities(), [[0.2, 0.4, 0.4]] * 1500, atol=1e-6)
+
+
+def test_reports_are_booked_to_the_owners_of_the_shards(split):
+    """Vehicle 4 reports four times as many records as vehicle 1, but each counts about once."""
+    grave, mild = shard_with(split[0], 200, 400, 400), shard_with(split[0], 0, 100, 900)
+    federation = untrained(split)
+    federation.run_round([mild, grave], 0, [4, 1])
+    for t in range(1, 4):
+        federation.run_round([mild], t, [4])
+    expected = np.zeros((5, 3))
+    expected[1], expected[4] = [200, 400, 400], [0, 400, 3600]
+    np.testing.assert_array_equal(federation.state()["reported"], expected)
+    assert federation.probabilities()[0] == pytest.approx([0.1, 0.25, 0.65], abs=0.005)
+
+
+def test_a_restored_federation_weighs_records_by_the_restored_reports(split):
+    grave, mild = shard_with(split[0], 200, 400, 400), shard_with(split[0], 10, 100, 900)
+    source, target = untrained(split), untrained(split)
+    blank, blank_loss = target.state(), target.loss_on(grave)
+    source.run_round([grave, mild], 0)
+    target.restore(source.state())
+    assert target.loss_on(grave) == source.loss_on(grave)
+    target.restore(blank)
+    assert target.loss_on(grave) == blank_loss
 
 
 @pytest.mark.parametrize(
@@ -189,17 +274,6 @@ def test_a_model_that_cannot_train_on_a_batch_says_so(split):
 def test_a_faulty_aggregator_is_named(split, shards, answer, message):
     with pytest.raises(LearningError, match=message):
         Federation(*split, aggregator=Answer(answer), seed=0).run_round(shards, 0)
-
-
-def test_records_refuse_what_would_be_misread(split):
-    """NumPy would take a code of -1 for the last category."""
-    train = split[0]
-    with pytest.raises(LearningError, match="Codes of district"):
-        replace(train, features=train.features - 1)
-    with pytest.raises(LearningError, match="Severity labels"):
-        replace(train, labels=train.labels + 1)
-    with pytest.raises(LearningError, match='light lack "unknown"'):
-        replace(train, categories={**train.categories, "light": list("abcd")})
 
 
 def test_small_integer_types_give_the_same_model(split, shards):

@@ -8,8 +8,8 @@ from sklearn.preprocessing import OneHotEncoder
 
 from learning import Federation, Learner, LearningError, baseline, pooled
 from learning.datasets.records import Cases
-from learning.metrics import Judge
-from learning.reference import Regression
+from learning.metrics import Evaluator
+from learning.reference import RidgeRegression
 
 
 def scores_by_sklearn(train, test, p):
@@ -44,12 +44,12 @@ def test_a_trained_models_metrics_are_scikit_learns(split, shards):
 def test_ties_and_repeated_cases_are_scored_as_scikit_learn_does(split, make_records):
     """Many records share a case, and many cases share one of five answers."""
     train, test = split[0], make_records(30_000, seed=5)
-    judge, rng = Judge(train, test), np.random.default_rng(0)
-    assert len(judge.cases.columns) < 0.8 * len(test)
+    evaluator, rng = Evaluator(train, test), np.random.default_rng(0)
+    assert len(evaluator.cases.columns) < 0.8 * len(test)
     answers = np.vstack([rng.dirichlet([1, 1, 1], 3), [0.4, 0.4, 0.2], [0.2, 0.4, 0.4]])
-    p = answers[rng.integers(5, size=len(judge.cases.columns))]
-    expected = scores_by_sklearn(train, test, p[judge.cases.of_record])
-    assert astuple(judge.score(p.T)) == pytest.approx(expected)
+    p = answers[rng.integers(5, size=len(evaluator.cases.columns))]
+    expected = scores_by_sklearn(train, test, p[evaluator.cases.of_record])
+    assert astuple(evaluator.score(p.T)) == pytest.approx(expected)
 
 
 def test_the_baseline_has_no_skill(split):
@@ -107,7 +107,7 @@ def test_an_empty_part_is_refused(split):
 def test_the_regression_finds_scikit_learns_optimum(split, penalty):
     """Both solve one convex problem."""
     train, cases = split[0], Cases(split[0])
-    regression = Regression(cases.columns, cases.counts, train.sizes)
+    regression = RidgeRegression(cases.columns, cases.counts, train.sizes)
     weights = regression.fit(cases.counts, penalty, regression.base_weights)
     odds = np.exp(regression.design @ weights @ regression.axes.T)[cases.of_record]
     expected = logistic_regression(train, train, penalty, tol=1e-8)

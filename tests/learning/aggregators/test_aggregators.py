@@ -69,7 +69,8 @@ def test_evidence_is_a_running_mean_over_the_records_that_bear_on_a_weight():
 
 
 def test_a_first_layer_weight_is_supported_by_the_records_of_its_category(split, shards):
-    federation = Federation(*split, learner=Learner(hidden=[2]), aggregator=Evidence(), seed=0)
+    learner = Learner(hidden=[2], optimizer="sgd")
+    federation = Federation(*split, learner=learner, aggregator=Evidence(), seed=0)
     federation.run_round(shards, 0)
     sold = split[0].take(np.concatenate(shards))
     by_input = np.repeat(np.bincount(sold.columns().ravel(), minlength=sum(sold.sizes)), 2)

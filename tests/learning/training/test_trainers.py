@@ -4,7 +4,7 @@ import torch
 from torch import nn
 
 from learning import BatchedTrainer, Federation, Learner, PlainTrainer
-from learning.training.trainers import draw_batches
+from learning.training.base import draw_batches
 
 
 class Keep:

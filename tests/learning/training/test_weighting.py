@@ -12,7 +12,7 @@ def labels_of(*counts):
 
 
 def totals(weighting, labels):
-    return np.bincount(labels, weighting.of_records(labels), minlength=3)
+    return np.bincount(labels, weighting.record_weights(labels), minlength=3)
 
 
 def test_balanced_severities_weigh_the_same():
@@ -26,15 +26,15 @@ def heard(shares, rng):
     """A weighting that has heard a vehicle of 2,000 records for each row of `shares`."""
     weighting = Weighting(Learner(class_weights="aligned"))
     shards = [labels_of(*rng.multinomial(2000, own)) for own in shares]
-    weighting.hear(shards, range(len(shards)))
+    weighting.record_class_counts(shards, range(len(shards)))
     return weighting, shards
 
 
 def test_unbiased_vehicles_keep_their_records_as_they_are():
     weighting, shards = heard([SHARES] * 50, np.random.default_rng(0))
-    assert weighting.of_records(shards[0]) == pytest.approx(1)
-    assert weighting.of_vehicles(shards) == pytest.approx(2000)
-    assert np.exp(weighting.prior()) == pytest.approx(SHARES, abs=0.005)
+    assert weighting.record_weights(shards[0]) == pytest.approx(1)
+    assert weighting.vehicle_weights(shards) == pytest.approx(2000)
+    assert np.exp(weighting.log_shares()) == pytest.approx(SHARES, abs=0.005)
 
 
 def test_biased_vehicles_are_drawn_to_the_mean():
@@ -45,17 +45,18 @@ def test_biased_vehicles_are_drawn_to_the_mean():
     expected = SHARES + 0.15 * (np.array([0.3, 0.5, 0.2]) - SHARES)
     assert totals(weighting, own) / 1000 == pytest.approx(expected, abs=0.01)
 
-    weights = weighting.of_records(own)
-    assert weighting.of_vehicles([own]) == pytest.approx(weights.sum() ** 2 / (weights**2).sum())
-    assert weighting.of_vehicles([labels_of(0, 0, 1000)]) < 20
+    weights = weighting.record_weights(own)
+    effective_size = weights.sum() ** 2 / (weights**2).sum()
+    assert weighting.vehicle_weights([own]) == pytest.approx(effective_size)
+    assert weighting.vehicle_weights([labels_of(0, 0, 1000)]) < 20
 
 
 def test_a_vehicle_counts_once_however_often_it_reports():
     weighting = Weighting(Learner(class_weights="aligned"))
-    weighting.hear([labels_of(0, 3000, 7000)], [7])
+    weighting.record_class_counts([labels_of(0, 3000, 7000)], [7])
     for _ in range(9):
-        weighting.hear([labels_of(0, 1000, 9000)], [2])
-    assert np.exp(weighting.prior())[1:] == pytest.approx([0.2, 0.8], abs=0.001)
+        weighting.record_class_counts([labels_of(0, 1000, 9000)], [2])
+    assert np.exp(weighting.log_shares())[1:] == pytest.approx([0.2, 0.8], abs=0.001)
 
 
 def test_aligning_learns_from_biased_vehicles_where_plain_weights_fail(split_2015):

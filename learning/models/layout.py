@@ -1,0 +1,101 @@
+"""The roles of a model's weights: which belong to one input, and which are the output bias.
+
+`Updates.support` needs the first, and aligned class weights need the second. A user's model is
+probed with random inputs, so its class and the order of its parameters do not matter.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from learning.datasets.records import SEVERITIES, Integers
+from learning.models.modules import assign, flatten, trainable
+from learning.models.network import Network
+
+SHARED = -1
+# Among this many random records, some switch on each ReLU unit that is not dead.
+PROBE_RECORDS = 64
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The roles of the trainable weights in a flattened model.
+
+    Attributes:
+        input_of: [weights] the one input that must be on for each weight to have a gradient, or
+            `SHARED` if there is none. All are `SHARED` if the model mixes some of its inputs
+            before they meet weights of their own.
+        output_bias: The weights that are added to the logits, or None if there are none.
+    """
+
+    input_of: Integers
+    output_bias: slice | None
+
+    @property
+    def is_linear(self) -> bool:
+        """Tell whether there is only the output bias, and a weight for each input and class."""
+        _, weights_of_each = np.unique(self.input_of, return_counts=True)
+        return bool(self.output_bias and (weights_of_each == len(SEVERITIES)).all())
+
+
+def layout_of(model: nn.Module, inputs: int) -> Layout:
+    """Find the roles of a model's weights. This draws from PyTorch's generator."""
+    count = sum(parameter.numel() for parameter in trainable(model))
+    input_of = np.full(count, SHARED)
+    if type(model) is Network:
+        input_of[: inputs * model.widths[1]] = np.arange(inputs).repeat(model.widths[1])
+        return Layout(input_of, slice(count - len(SEVERITIES), count))
+    start = flatten(model)
+    # A layer that starts at zero would hide the gradients of those before it. The noise is
+    # positive, so that a buffer of whole numbers keeps its values.
+    assign(model.eval(), start + 0.01 * torch.rand_like(start))
+    try:
+        return Layout(_probe_inputs(model, inputs), _probe_output_bias(model, inputs))
+    except Exception:
+        # A model may reject inputs that are not one-hot in any way, and still train on real ones.
+        return Layout(input_of, None)
+    finally:
+        assign(model, start)
+
+
+def _probe_inputs(model: nn.Module, inputs: int) -> Integers:
+    """Find `Layout.input_of`, with two backward passes for each binary digit of an input's number.
+
+    One pass switches on the inputs that have a 1 in that digit, and the other pass the rest. A
+    weight that belongs to one input has a gradient in just one of the two, which gives the digit.
+    """
+    numbers = torch.arange(inputs)
+    digits = [2**power for power in range(inputs.bit_length())]
+    ones = np.array([_has_gradient(model, (numbers & digit) > 0)[0] for digit in digits])
+    zeros = np.array([_has_gradient(model, (numbers & digit) == 0)[0] for digit in digits])
+    input_of = np.where((ones != zeros).all(axis=0), digits @ ones, SHARED)
+    used = np.flatnonzero(_has_gradient(model, torch.ones(inputs))[1])
+    # No input seems used if the model looks its categories up, which random inputs cannot probe.
+    if not used.size or not np.isin(used, input_of).all():
+        input_of[:] = SHARED
+    return input_of
+
+
+def _has_gradient(model: nn.Module, switched_on: Tensor) -> tuple[Tensor, Tensor]:
+    """Mark the [weights] and the [inputs] that affect the logits while only these inputs are on."""
+    x = torch.randn(PROBE_RECORDS, len(switched_on), requires_grad=True)
+    logits = model(x * switched_on)
+    total = (logits * torch.randn_like(logits)).sum()
+    *of_weights, of_x = torch.autograd.grad(total, [*trainable(model), x], materialize_grads=True)
+    return torch.cat([each.flatten() for each in of_weights]) != 0, of_x.any(dim=0)
+
+
+@torch.no_grad()
+def _probe_output_bias(model: nn.Module, inputs: int) -> slice | None:
+    """Find a parameter such that whatever is added to it is added to every record's logits."""
+    x, step, end = torch.rand(PROBE_RECORDS, inputs), 1 + torch.rand(len(SEVERITIES)), 0
+    for parameter in trainable(model):
+        end += parameter.numel()
+        if parameter.numel() == len(step):
+            before = model(x)
+            parameter += step.view_as(parameter)
+            if torch.allclose(model(x), before + step, atol=1e-3):
+                return slice(end - len(step), end)
+    return None
