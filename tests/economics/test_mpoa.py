@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy.optimize import minimize
+from scipy.optimize import linprog
 
 from benchmarks.contracts import PlainMpoa, plain_response
 from economics import (
@@ -135,36 +135,51 @@ def test_no_equilibrium_pays_the_vehicles_more_than_the_direct_one(markets, rng)
         assert direct >= iterated - 1e-5
 
 
+def ceiling_on_expected_profit(market):
+    """Bound the vehicles' total expected profit by a linear programme over every ζ and φ.
+
+    Every menu that keeps the rules satisfies these constraints, with s = √Σζ for each type. The
+    curve Σζ = s² is relaxed to 2,001 of its tangents, and the limit on each unit price to the sum
+    of those limits. SLSQP is no judge of the problem as it stands: where a vehicle sells nothing,
+    more constraints bind than it has variables, and rounding decides whether SLSQP gives up.
+    """
+    types, count = market.shape
+    columns = np.eye(2 * types * count + types)
+    zeta, payment = columns[:-types].reshape(2, types, count, -1)
+    root, bought, spent = columns[-types:], zeta.sum(axis=1), payment.sum(axis=1)
+    margin = payment - market.unit_cost[:, None] * zeta
+    touch = np.linspace(0, np.sqrt(market.zeta.sum()), 2001)
+
+    rules = [(-margin.reshape(types * count, -1), 0)]  # each pair means rows·x ≤ limit
+    for j, value in enumerate(market.values):
+        profit = value * root - spent
+        rules += [
+            (zeta[j], market.zeta),
+            (zeta[max(j - 1, 0)] - zeta[j], 0),
+            (spent[[j]], market.budgets[j]),
+            (profit - profit[j], 0),
+            (spent[[j]] - value * root[j] / 2, 0),
+            (2 * np.outer(touch, root[j]) - bought[j], touch**2),
+        ]
+    best = linprog(
+        -margin.sum(axis=(0, 1)) / types,
+        A_ub=np.concatenate([rows for rows, _ in rules]),
+        b_ub=np.concatenate([np.broadcast_to(limit, len(rows)) for rows, limit in rules]),
+    )
+    assert best.success, best.message
+    return -best.fun
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_the_direct_totals_match_a_solve_over_every_vehicles_offer(seed):
-    """SLSQP gets all ζ and φ, unequal costs and IC between all pairs of types."""
+    """A menu that keeps the rules and reaches the ceiling is the best that there is."""
     rng = np.random.default_rng(seed)
     terms = Terms(types=3, value=rng.uniform(8, 20), cost_spread=0.8)
     market = Market(rng.uniform(0.2, 1, 4), unit_cost=terms.draw_costs(4, rng), terms=terms)
-
-    def rules(x):
-        zeta, payment = x.reshape(2, 3, 4)
-        root, spent = np.sqrt(zeta.sum(axis=1) + 1e-12), payment.sum(axis=1)
-        profit = np.outer(market.values, root) - spent
-        margins = [
-            (profit.diagonal()[:, None] - profit)[~np.eye(3, dtype=bool)],
-            market.budgets - spent,
-            np.diff(zeta, axis=0),
-            payment - market.unit_cost * zeta,
-            (market.values / (2 * root))[:, None] * zeta - payment,
-        ]
-        return np.concatenate([margin.ravel() for margin in margins])
-
-    best = minimize(
-        lambda x: (np.tile(market.unit_cost, 3) @ x[:12] - x[12:].sum()) / 3,
-        np.full(24, 0.1),
-        method="SLSQP",
-        bounds=[(0, top) for top in np.tile(market.zeta, 3)] + [(0, None)] * 12,
-        constraints={"type": "ineq", "fun": rules},
-        options={"ftol": 1e-9, "maxiter": 500},
-    )
-    ours = expected_profits(market, MpoaDirect().offer(market, rng)).sum()
-    assert ours == pytest.approx(-best.fun, abs=1e-4)
+    menu = MpoaDirect().offer(market, rng)
+    assert_keeps_the_rules(market, menu.zeta, menu.payment)
+    ours = expected_profits(market, menu).sum()
+    assert ours == pytest.approx(ceiling_on_expected_profit(market), abs=1e-4)
 
 
 def test_moving_first_pays_and_the_seed_decides_who_does():
