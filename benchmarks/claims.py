@@ -1,4 +1,4 @@
-"""The paper's numbered claims beside ours: `python -m benchmarks.claims SWEEP ...`.
+"""Print the paper's numbered claims beside our figures: `python -m benchmarks.claims SWEEP ...`.
 
 Each folder is a finished `+experiment=paper`, and becomes a column of the Markdown tables.
 """
@@ -12,60 +12,63 @@ import pandas as pd
 from scipy import stats
 
 import sim
-from economics.market import Array
-from sim.comparison.intervals import estimate
+from sim.comparison.intervals import Array, estimate
 
 BASELINES = ("random", "round_robin")
-SETTLED = 0.005  # the accuracy has converged once it stays this close to the base rates'
+OTHERS = ("ls", *BASELINES)
+SETTLED = 0.005  # The accuracy has converged once it stays this close to that of the base rates.
 I5, I10, N5, N10 = "iid_5sv", "iid_10sv", "noniid_5sv", "noniid_10sv"
 
 Group = tuple[str, ...]
-"""A scenario, and the selectors whose mean is taken."""
+"""A group names a scenario, then the selectors whose mean is taken."""
+Ratio = tuple[str, str, str, Group, Group]
+"""A claimed ratio has a title, the paper's figure, a column of rounds.csv, and the two groups."""
 
-# What is compared, the paper's figure, the measure, and the two sides.
+# Each claim of rounds saved has a title, the paper's figure, and the two groups compared.
 SAVINGS: list[tuple[str, str, Group, Group]] = [
     ("i.i.d., 5: lis against the baselines", "57%", (I5, "lis"), (I5, *BASELINES)),
     ("i.i.d., 5: lis against ls", "28%", (I5, "lis"), (I5, "ls")),
-    (
-        "i.i.d.: the others with 10 against 5",
-        "18%",
-        (I10, "ls", *BASELINES),
-        (I5, "ls", *BASELINES),
-    ),
+    ("i.i.d.: the others with 10 against 5", "18%", (I10, *OTHERS), (I5, *OTHERS)),
     ("non-i.i.d., 5: lis against ls", "17.5%", (N5, "lis"), (N5, "ls")),
     ("non-i.i.d.: lis with 10 against 5", "45%", (N10, "lis"), (N5, "lis")),
     ("non-i.i.d., 10: lis against the baselines", "62%", (N10, "lis"), (N10, *BASELINES)),
 ]
-RATIOS: list[tuple[str, str, str, Group, Group]] = [
+
+
+def _ratio(title: str, measure: str, scenario: str, ours: str, theirs: str, paper: str) -> Ratio:
+    """Describe a claimed ratio between two selectors, or the baselines, in one scenario."""
+    against = (scenario, *BASELINES) if theirs == "baselines" else (scenario, theirs)
+    return f"{title}, {scenario}: {ours} over {theirs}", paper, measure, (scenario, ours), against
+
+
+RATIOS: list[Ratio] = [
     ("Provider's profit, lis: iid_10sv over iid_5sv", "1.95", "vsp_profit",
      (I10, "lis"), (I5, "lis")),
-    *(
-        (f"{title}, {scenario}: {selector} over {against}", paper, measure, (scenario, selector),
-         (scenario, *(BASELINES if against == "baselines" else [against])))
-        for title, measure, scenario, selector, against, paper in [
-            ("Provider's profit", "vsp_profit", I10, "lis", "baselines", "2.63"),
-            ("Provider's profit", "vsp_profit", N10, "lis", "baselines", "1.8"),
-            ("Vehicles' profit", "vehicle_profit", I5, "lis", "baselines", "21"),
-            ("Vehicles' profit", "vehicle_profit", I10, "lis", "baselines", "18.2"),
-            ("Vehicles' profit", "vehicle_profit", N5, "lis", "baselines", "5.27"),
-            ("Vehicles' profit", "vehicle_profit", N10, "lis", "baselines", "8.93"),
-            ("Vehicles' profit", "vehicle_profit", I10, "lis", "ls", "1.38"),
-            ("Vehicles' profit", "vehicle_profit", N10, "lis", "ls", "1.31"),
-            ("Welfare", "welfare", I10, "ls", "baselines", "3.63"),
-            ("Welfare", "welfare", I10, "lis", "baselines", "4.2"),
-            ("Welfare", "welfare", N10, "ls", "baselines", "2.44"),
-            ("Welfare", "welfare", N10, "lis", "baselines", "2.74"),
-            ("Provider's net profit", "net_vsp_profit", I10, "ls", "baselines", "7.25"),
-            ("Provider's net profit", "net_vsp_profit", I10, "lis", "baselines", "8.92"),
-            ("Net welfare", "net_welfare", I10, "lis", "baselines", "24.5"),
-            ("Net welfare", "net_welfare", N10, "lis", "baselines", "27.2"),
-        ]
-    ),
+    _ratio("Provider's profit", "vsp_profit", I10, "lis", "baselines", "2.63"),
+    _ratio("Provider's profit", "vsp_profit", N10, "lis", "baselines", "1.8"),
+    _ratio("Vehicles' profit", "vehicle_profit", I5, "lis", "baselines", "21"),
+    _ratio("Vehicles' profit", "vehicle_profit", I10, "lis", "baselines", "18.2"),
+    _ratio("Vehicles' profit", "vehicle_profit", N5, "lis", "baselines", "5.27"),
+    _ratio("Vehicles' profit", "vehicle_profit", N10, "lis", "baselines", "8.93"),
+    _ratio("Vehicles' profit", "vehicle_profit", I10, "lis", "ls", "1.38"),
+    _ratio("Vehicles' profit", "vehicle_profit", N10, "lis", "ls", "1.31"),
+    _ratio("Welfare", "welfare", I10, "ls", "baselines", "3.63"),
+    _ratio("Welfare", "welfare", I10, "lis", "baselines", "4.2"),
+    _ratio("Welfare", "welfare", N10, "ls", "baselines", "2.44"),
+    _ratio("Welfare", "welfare", N10, "lis", "baselines", "2.74"),
+    _ratio("Provider's net profit", "net_vsp_profit", I10, "ls", "baselines", "7.25"),
+    _ratio("Provider's net profit", "net_vsp_profit", I10, "lis", "baselines", "8.92"),
+    _ratio("Net welfare", "net_welfare", I10, "lis", "baselines", "24.5"),
+    _ratio("Net welfare", "net_welfare", N10, "lis", "baselines", "27.2"),
 ]  # fmt: skip
 
 
 def fieller(top: Array, bottom: Array) -> tuple[float, float] | None:
-    """The 95% interval of a ratio of paired means. It has none if the divisor may be zero."""
+    """Return Fieller's 95% interval for the mean of `top` over the mean of `bottom`.
+
+    The two arrays are paired, with one entry for each seed. The result is None if there is only one
+    pair, or if the mean of `bottom` may be zero.
+    """
     n = len(top)
     if n < 2:
         return None
@@ -77,8 +80,15 @@ def fieller(top: Array, bottom: Array) -> tuple[float, float] | None:
     return (form[0, 1] - half) / form[1, 1], (form[0, 1] + half) / form[1, 1]
 
 
-class Column:
-    """One sweep's figures."""
+class SweepFigures:
+    """One sweep's figures, formatted as the cells of its column.
+
+    Attributes:
+        rounds: Every round of every run, indexed by scenario, selector and seed.
+        runs: One row for each run, indexed likewise. `settled` is the round from which the accuracy
+            has converged, and `skilled` the first with a quarter of the pooled skill. A run that
+            never gets there counts with its last round.
+    """
 
     def __init__(self, folder: str) -> None:
         sweep = sim.Sweep(folder)
@@ -93,68 +103,88 @@ class Column:
         self.runs["skilled"] = first.fillna(self.runs["rounds_run"])
 
     def saving(self, measure: str, ours: Group, theirs: Group) -> str:
+        """Format the share of rounds that `ours` saves on `theirs`, by `settled` or `skilled`."""
         top, bottom = (_by_seed(self.runs[measure], side) for side in (ours, theirs))
         if top.mean() == bottom.mean():
             return f"none; both {top.mean():.1f}"
-        ends = fieller(bottom - top, bottom)
-        interval = f"{ends[0]:.0%} to {ends[1]:.0%}" if ends else "no interval"
-        saved = 1 - top.mean() / bottom.mean()
-        return f"{saved:.0%} ({interval}); {top.mean():.1f} against {bottom.mean():.1f}"
+        saved = _format_ratio(bottom - top, bottom, ".0%")
+        return f"{saved}; {top.mean():.1f} against {bottom.mean():.1f}"
 
     def ratio(self, measure: str, ours: Group, theirs: Group) -> str:
-        """Of round 1, as in the paper. Net figures are of the whole run, then its best round."""
+        """Format the ratio of `ours` to `theirs` in a column of rounds.csv.
+
+        As in the paper, it is that of round 1. A net figure is taken over the whole run instead,
+        and is followed by the ratio of its best round.
+        """
         net = measure.startswith("net_")
         rounds = self.rounds if net else self.rounds[self.rounds["round"] == 1]
         top, bottom = (_by_seed(rounds[measure], side) for side in (ours, theirs))
-        ends = fieller(top, bottom)
-        interval = f"{ends[0]:.2f} to {ends[1]:.2f}" if ends else "no interval"
-        text = f"{top.mean() / bottom.mean():.2f} ({interval})"
+        text = _format_ratio(top, bottom, ".2f")
         if not net:
             return text
         top_by_round, bottom_by_round = (
-            _of(rounds, side).groupby("round")[measure].mean() for side in (ours, theirs)
+            _rows_of(rounds, side).groupby("round")[measure].mean() for side in (ours, theirs)
         )
         return f"{text}; best round {(top_by_round / bottom_by_round).max():.1f}"
 
-    def mean(self, measure: str, group: Group, scale: float) -> str:
-        found = estimate(_by_seed(self.runs[measure], group) * scale)
+    def skill(self, group: Group) -> str:
+        """Format a group's mean skill in per cent, with the half-width of its 95% interval."""
+        found = estimate(_by_seed(self.runs["skill"], group) * 100)
         return f"{found.mean:.2f} ± {found.high - found.mean:.2f}"
 
 
-def _of(table: Any, group: Group) -> Any:
+def _format_ratio(top: Array, bottom: Array, spec: str) -> str:
+    """Format a ratio of paired means, then its 95% interval, with the format `spec`."""
+    ends = fieller(top, bottom)
+    interval = f"{ends[0]:{spec}} to {ends[1]:{spec}}" if ends else "no interval"
+    return f"{top.mean() / bottom.mean():{spec}} ({interval})"
+
+
+def _rows_of(table: Any, group: Group) -> Any:
+    """Select a group's rows from a table that is indexed by scenario, selector and seed."""
     return table.loc[group[0], list(group[1:]), :]
 
 
 def _by_seed(values: "pd.Series[Any]", group: Group) -> Array:
-    return np.asarray(_of(values, group).groupby("seed").mean(), np.float64)
+    """Return the mean of a group's values for each seed."""
+    return np.asarray(_rows_of(values, group).groupby("seed").mean(), np.float64)
 
 
-def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+def _print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
     for row in (header, ["---"] * len(header), *rows):
         print("|", " | ".join(row), "|")
     print()
 
 
 def main(folders: Sequence[str]) -> None:
-    columns = [Column(folder) for folder in folders]
-    for goal, m in ("the accuracy", "settled"), ("a quarter of the pooled skill", "skilled"):
-        _table(
-            [f"Rounds saved to {goal}", "Paper", *folders],
-            [[name, paper, *(c.saving(m, a, b) for c in columns)] for name, paper, a, b in SAVINGS],
-        )
-    _table(
-        ["Ratio", "Paper", *folders],
-        [[name, paper, *(c.ratio(m, a, b) for c in columns)] for name, paper, m, a, b in RATIOS],
-    )
-    selectors = ("lis", "ls", *BASELINES)
-    for folder, column in zip(folders, columns, strict=True):
-        _table(
-            [f"Skill (%), {folder}", *selectors],
-            [
-                [scenario, *(column.mean("skill", (scenario, name), 100) for name in selectors)]
-                for scenario in (I5, I10, N5, N10)
-            ],
-        )
+    """Print the paper's claims and our figures as Markdown tables.
+
+    Args:
+        folders: The folders of finished sweeps of `+experiment=paper`. Each becomes a column.
+
+    Raises:
+        SimError: A folder does not hold a sweep.
+        KeyError: A sweep lacks a scenario or a selector of that experiment.
+    """
+    sweeps = [SweepFigures(folder) for folder in folders]
+    for goal, measure in ("the accuracy", "settled"), ("a quarter of the pooled skill", "skilled"):
+        rows = [
+            [title, paper, *(sweep.saving(measure, ours, theirs) for sweep in sweeps)]
+            for title, paper, ours, theirs in SAVINGS
+        ]
+        _print_table([f"Rounds saved to {goal}", "Paper", *folders], rows)
+    rows = [
+        [title, paper, *(sweep.ratio(measure, ours, theirs) for sweep in sweeps)]
+        for title, paper, measure, ours, theirs in RATIOS
+    ]
+    _print_table(["Ratio", "Paper", *folders], rows)
+    selectors = ("lis", *OTHERS)
+    for folder, sweep in zip(folders, sweeps, strict=True):
+        rows = [
+            [scenario, *(sweep.skill((scenario, selector)) for selector in selectors)]
+            for scenario in (I5, I10, N5, N10)
+        ]
+        _print_table([f"Skill (%), {folder}", *selectors], rows)
 
 
 if __name__ == "__main__":

@@ -1,8 +1,10 @@
-"""The contract solvers against a plain SLSQP twin, and against the number of vehicles."""
+"""Time the contract solvers against a plain SLSQP twin, and against the number of vehicles."""
 
 import tempfile
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
+from statistics import fmean
 
 import numpy as np
 from scipy.optimize import minimize
@@ -15,18 +17,19 @@ from economics.mechanisms.mpoa import bargain
 
 
 def plain_response(
-    market: Market, zeta: Array, payment: Array, vehicle: int, tolerance: float
+    market: Market, zeta: Array, payment: Array, vehicle: int, min_gain: float
 ) -> tuple[Array, Array] | None:
-    """`economics.game.best_response`, left to SLSQP with numerical Jacobians.
+    """Do the work of `economics.solver.game.best_response` with SLSQP and numerical Jacobians.
 
-    A solve that ends outside the rules is dropped, which only ever saves the twin time.
+    The arguments and the result are the same. A solve that ends outside the rules counts as no
+    gain, which can only make the twin look faster.
     """
     types, values, cost = market.terms.types, market.values, market.unit_cost[vehicle]
     others_zeta, others_payment = np.delete(zeta, vehicle, 1), np.delete(payment, vehicle, 1)
     bought, spent = others_zeta.sum(axis=1), others_payment.sum(axis=1)
     # The floor keeps SLSQP's own rounding from counting as a seller.
     dearest = (others_payment / np.maximum(others_zeta, 1e-9)).max(axis=1, initial=0)
-    money = values[-1]  # SLSQP needs variables of similar size
+    money = values[-1]  # SLSQP needs variables of similar size.
 
     def profit(x: Array) -> float:
         return float(np.mean(x[types:] * money - cost * (x[:types] ** 2 - bought)))
@@ -56,26 +59,35 @@ def plain_response(
         constraints={"type": "ineq", "fun": rules},
         options={"ftol": 1e-8},
     ).x
-    if rules(best).min() < -1e-7 or profit(best) - profit(start) <= tolerance:
+    if rules(best).min() < -1e-7 or profit(best) - profit(start) <= min_gain:
         return None
     return np.maximum(best[:types] ** 2 - bought, 0), best[types:] * money
 
 
 class PlainMpoa:
-    """`Mpoa` with `plain_response` for its solver."""
+    """This mechanism is `Mpoa` with `plain_response` for its solver."""
 
     def offer(self, market: Market, rng: np.random.Generator) -> Menu:
-        """The same sweeps from the same start."""
+        """Let the vehicles bargain from the same start, and in the same order, as `Mpoa` does."""
         return bargain(market, rng, Mpoa().tolerance, plain_response)
 
 
 def measure() -> list[Row]:
-    markets = {name: _markets_of(name) for name in ("lis", "ls", "random", "round_robin")}
-    return [*_against_twin(markets), _against_size(0.0), _against_size(0.5)]
+    """Time `mpoa` against its twin on the markets of real runs, and `mpoa_direct` by size."""
+    rows, ours, plain = [], [], []
+    for selector in ("lis", "ls", "random", "round_robin"):
+        markets = _markets_of(selector)
+        seconds = _time_per_market({"ours": (Mpoa(), markets), "plain": (PlainMpoa(), markets)})
+        ours.append(seconds["ours"])
+        plain.append(seconds["plain"])
+        rows.append(_twin_row(f"mpoa on the markets of {selector}", ours[-1], plain[-1]))
+    mean = _twin_row("mpoa, mean over the selectors", fmean(ours), fmean(plain))
+    mean = replace(mean, target="5 times plain SLSQP", met=fmean(plain) / fmean(ours) >= 5)
+    return [*rows, mean, _size_row(cost_spread=0.0), _size_row(cost_spread=0.5)]
 
 
 def _markets_of(selector: str) -> list[Market]:
-    """The markets of the first rounds of a run."""
+    """Simulate 15 rounds with a selector, and return their markets."""
     with tempfile.TemporaryDirectory() as folder:
         given = ["+scenario=noniid_10sv", "rounds=15", "output.report=false"]
         selections = sim.run(*given, f"selector={selector}", folder=folder).selections
@@ -83,38 +95,22 @@ def _markets_of(selector: str) -> list[Market]:
     return [Market(zeta.tolist(), budget=250) for _, zeta in rounds]
 
 
-def _against_twin(markets: Mapping[str, Sequence[Market]]) -> list[Row]:
-    times = {
-        f"mpoa on the markets of {selector}": _time_per_market(
-            {"ours": (Mpoa(), some), "plain": (PlainMpoa(), some)}, repeats=3
-        )
-        for selector, some in markets.items()
-    }
-    rows = [Row(work, _side_by_side(t), t["plain"] / t["ours"]) for work, t in times.items()]
-    mean = {name: float(np.mean([t[name] for t in times.values()])) for name in ("ours", "plain")}
-    ratio = mean["plain"] / mean["ours"]
-    work, target = "mpoa, mean over the selectors", "5 times plain SLSQP"
-    return [*rows, Row(work, _side_by_side(mean), ratio, target, ratio >= 5)]
+def _twin_row(work: str, ours: float, plain: float) -> Row:
+    """Set the seconds that our solver takes for a market beside those of its twin."""
+    measured = f"{ours * 1e3:.1f} ms a market, plain SLSQP {plain * 1e3:.0f} ms"
+    return Row(work, measured, plain / ours)
 
 
-def _side_by_side(seconds: Mapping[str, float]) -> str:
-    return f"{seconds['ours'] * 1e3:.1f} ms a market, plain SLSQP {seconds['plain'] * 1e3:.0f} ms"
-
-
-def _against_size(cost_spread: float) -> Row:
+def _size_row(cost_spread: float) -> Row:
+    """Compare the time of `mpoa_direct` on random markets of 10 and of 1,000 vehicles."""
     terms, rng = Terms(cost_spread=cost_spread), np.random.default_rng(0)
 
-    def draw(count: int) -> list[Market]:
-        return [
-            Market(
-                rng.uniform(0.3, 0.8, count), unit_cost=terms.draw_costs(count, rng), terms=terms
-            )
-            for _ in range(20)
-        ]
+    def draw(count: int) -> Market:
+        zeta = rng.uniform(0.3, 0.8, count)
+        return Market(zeta, unit_cost=terms.draw_costs(count, rng), terms=terms)
 
-    seconds = _time_per_market(
-        {"few": (MpoaDirect(), draw(10)), "many": (MpoaDirect(), draw(1000))}, repeats=5
-    )
+    few, many = [draw(10) for _ in range(20)], [draw(1000) for _ in range(20)]
+    seconds = _time_per_market({"few": (MpoaDirect(), few), "many": (MpoaDirect(), many)})
     ratio = seconds["many"] / seconds["few"]
     return Row(
         f"mpoa_direct with 1,000 vehicles, {'unequal' if cost_spread else 'equal'} costs",
@@ -125,15 +121,12 @@ def _against_size(cost_spread: float) -> Row:
     )
 
 
-def _time_per_market(
-    jobs: Mapping[str, tuple[Mechanism, Sequence[Market]]], *, repeats: int
-) -> dict[str, float]:
-    rivals: dict[str, Callable[[], object]] = {
-        name: partial(_solve_all, *job) for name, job in jobs.items()
-    }
+def _time_per_market(jobs: Mapping[str, tuple[Mechanism, Sequence[Market]]]) -> dict[str, float]:
+    """Return the median seconds that each named mechanism takes for one of its markets."""
+    rivals = {name: partial(_solve_all, *job) for name, job in jobs.items()}
     # The median of the repeats already discards a cold first turn.
-    seconds = in_turns(rivals, repeats=repeats, warm_up=False)
-    return {name: seconds[name] / len(some) for name, (_, some) in jobs.items()}
+    seconds = in_turns(rivals, repeats=5, warm_up=False)
+    return {name: seconds[name] / len(markets) for name, (_, markets) in jobs.items()}
 
 
 def _solve_all(mechanism: Mechanism, markets: Sequence[Market]) -> None:
