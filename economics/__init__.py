@@ -1,8 +1,8 @@
-"""Markets for the vehicles' data: the mechanisms, their checks, profits and welfare."""
+"""This package models the market for the vehicles' data: mechanisms, checks and accounts."""
 
+from economics.agreement import agree
 from economics.checks import Check, check, deviation_gains
 from economics.errors import MarketError
-from economics.guard import agree
 from economics.market import Market, Mechanism, Menu, Terms
 from economics.mechanisms.auction import Auction
 from economics.mechanisms.cost_menu import CostMenu

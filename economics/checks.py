@@ -1,4 +1,8 @@
-"""Tests of a menu that take nothing on trust from the mechanism that made it."""
+"""Check a menu without trusting the mechanism that made it.
+
+A menu is individually rational (IR) if no provider type loses on its own contract. It is incentive
+compatible (IC) if no type gains by taking the contract of another.
+"""
 
 from dataclasses import dataclass
 
@@ -15,13 +19,15 @@ ROUNDING = 1e-8
 
 @dataclass(frozen=True, kw_only=True)
 class Check:
-    """How far a menu breaks each rule, in money, at the worst type. Zero means not at all.
+    """The amounts by which a menu breaks each rule, in money, for the type that breaks it most.
+
+    An amount of zero means that the rule holds.
 
     Attributes:
-        budget_excess: Payments above the type's budget.
+        budget_excess: The payments above the type's budget.
         ir_shortfall: The provider's loss on its own contract.
-        ic_gain: What the provider gains by taking any other type's contract.
-        passed: Whether all three are within rounding.
+        ic_gain: What the provider gains by taking the best contract of any other type.
+        passed: Whether all three are small enough to be rounding errors.
     """
 
     budget_excess: float
@@ -31,15 +37,22 @@ class Check:
 
 
 def check(market: Market, menu: Menu) -> Check:
-    """Test the budget and IR of every type, and IC between every pair of types."""
-    require_sound(market, menu)
-    spent = menu.paid.sum(axis=1)
+    """Measure the budget and IR of every type, and IC between every pair of types.
+
+    Args:
+        market: The round's market.
+        menu: The contracts for that market.
+
+    Raises:
+        MarketError: The menu does not fit the market, or sells more than was collected.
+    """
+    validate_menu(market, menu)
     profits = profits_by_type(market, menu)
     own = profits.diagonal()
-    excess = max(0.0, float((spent - market.budgets).max()))
+    excess = max(0.0, float((menu.paid.sum(axis=1) - market.budgets).max()))
     shortfall = max(0.0, float(-own.min()))
     gain = float((profits.max(axis=1) - own).max())
-    passed = max(excess, shortfall, gain) <= _allowance(market)
+    passed = max(excess, shortfall, gain) <= _rounding_allowance(market)
     return Check(budget_excess=excess, ir_shortfall=shortfall, ic_gain=gain, passed=passed)
 
 
@@ -49,40 +62,51 @@ def profits_by_type(market: Market, menu: Menu) -> Array:
     The result is in money, and is indexed [the provider's type, the contract taken]. Its diagonal
     holds each type's profit on its own contract.
     """
-    worth = np.outer(market.values, np.sqrt(menu.sold.sum(axis=1)))
-    profits: Array = worth - menu.paid.sum(axis=1)
-    return profits
+    spent: Array = menu.paid.sum(axis=1)
+    return np.outer(market.values, np.sqrt(menu.sold.sum(axis=1))) - spent
 
 
 def deviation_gains(market: Market, menu: Menu) -> Array:
-    """What each vehicle could add to its expected profit by changing its own offers alone.
+    """Work out what each vehicle could add to its expected profit by changing only its own offers.
 
-    This is the test of the paper's Definition 3, and costs a solve for each vehicle. The menu must
-    itself keep the rules of the game, as those of `Mpoa` and `MpoaDirect` do.
+    This tests for an equilibrium in the sense of the paper's Definition 3. It solves one convex
+    programme for each vehicle.
+
+    Args:
+        market: The round's market.
+        menu: The contracts for that market.
+
+    Returns:
+        Each vehicle's gain, in money. At an equilibrium none is above the mechanism's tolerance.
+
+    Raises:
+        MarketError: The menu breaks the rules of the paper's game. Those of `Mpoa` and
+            `MpoaDirect` keep them.
     """
     passed = check(market, menu).passed
     sold, paid = menu.sold, menu.paid
     accepted = marginal_value(market.values, sold.sum(axis=1))[:, None] * sold
     mispriced = np.maximum(market.unit_cost * sold - paid, paid - accepted)
-    if (
-        not passed
-        or (mispriced > _allowance(market)).any()
-        or (np.diff(sold, axis=0) < -ROUNDING).any()
-    ):
+    falling = np.diff(sold, axis=0) < -ROUNDING
+    if not passed or (mispriced > _rounding_allowance(market)).any() or falling.any():
         raise MarketError(
             "Deviation gains need a menu that keeps the rules of the paper's game: budget, IR, IC, "
             "ζ rising by type, and prices from cost to marginal value. Use mpoa or mpoa_direct."
         )
     gains = np.zeros(len(market.zeta))
     for vehicle, cost in enumerate(market.unit_cost):
-        if response := best_response(market, sold, paid, vehicle, tolerance=0.0):
+        if response := best_response(market, sold, paid, vehicle, min_gain=0.0):
             zeta, payment = response
             gains[vehicle] = np.mean(payment - paid[:, vehicle] - cost * (zeta - sold[:, vehicle]))
     return gains
 
 
-def require_sound(market: Market, menu: Menu) -> None:
-    """Refuse a menu that does not fit the market, or that sells what nobody has."""
+def validate_menu(market: Market, menu: Menu) -> None:
+    """Check that a menu has the market's shape, holds valid numbers, and sells only what exists.
+
+    Raises:
+        MarketError: It does not. The message names the first entry at fault.
+    """
     if not isinstance(menu, Menu):
         raise MarketError(f"Got {type(menu).__name__} for a menu; give an economics.Menu.")
     for name, top, wanted in (
@@ -96,18 +120,20 @@ def require_sound(market: Market, menu: Menu) -> None:
                 f"The menu's {name} has shape {numbers.shape}; it must be {market.shape}, "
                 "types by vehicles."
             )
-        for row, vehicle in np.argwhere(~((numbers >= 0) & (numbers < top))):
+        if not (valid := (numbers >= 0) & (numbers < top)).all():
+            row, vehicle = np.argwhere(~valid)[0]
             raise MarketError(
                 f"The menu's {name} is {numbers[row, vehicle]} for type {row + 1} and the vehicle "
                 f"at index {vehicle}; it must be {wanted}."
             )
-    for row, vehicle in np.argwhere(menu.sold > market.zeta * (1 + ROUNDING)):
+    if (oversold := menu.sold > market.zeta * (1 + ROUNDING)).any():
+        row, vehicle = np.argwhere(oversold)[0]
         raise MarketError(
             f"The menu sells a ζ of {menu.sold[row, vehicle]:.9g} to type {row + 1}, but the "
             f"vehicle at index {vehicle} collected {market.zeta[vehicle]:.9g}; sell at most that."
         )
 
 
-def _allowance(market: Market) -> float:
-    """Rounding, on the scale of what all the ζ is worth to the highest type."""
+def _rounding_allowance(market: Market) -> float:
+    """Return the money that counts as rounding, scaled to the highest type's value of all ζ."""
     return ROUNDING * float(market.values[-1] * np.sqrt(market.zeta.sum()))

@@ -1,4 +1,4 @@
-"""The package's one exception."""
+"""This module defines the one exception that the package raises."""
 
 
 class MarketError(ValueError):

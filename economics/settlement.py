@@ -1,4 +1,4 @@
-"""Who earns what, once it is known which updates arrived."""
+"""Work out the payments, profits and welfare of a round, given which updates arrived."""
 
 import math
 from dataclasses import dataclass
@@ -6,23 +6,23 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from economics.checks import require_sound
+from economics.checks import validate_menu
 from economics.errors import MarketError
 from economics.market import Array, Market, Menu
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Settlement:
-    """One round's accounts for one provider type.
+    """One round's accounts for one provider type. All but `sold` are in money.
 
     Attributes:
-        sold: The ϱζ that each vehicle contracted, delivered or not.
+        sold: The ϱζ that each vehicle contracted, whether or not it delivered.
         paid: What each vehicle was paid.
-        vsp_profit: The value of the ζ delivered, less the payments.
-        vehicle_profit: The payments, less the cost of all ζ contracted.
+        vsp_profit: The provider's profit: the value of the ζ delivered, less the payments.
+        vehicle_profit: The vehicles' total profit: the payments, less the cost of all ζ contracted.
         welfare: The sum of the two profits.
-        net_vsp_profit: `vsp_profit` with the value weighed by the model's worth ω.
-        net_welfare: `welfare` with the value weighed likewise.
+        net_vsp_profit: The provider's profit with the value multiplied by the model's worth ω.
+        net_welfare: The welfare with the value multiplied likewise.
     """
 
     sold: Array
@@ -42,15 +42,24 @@ def settle(
     worth: float = 1.0,
     type: int | None = None,
 ) -> Settlement:
-    """The accounts of a provider type, by default the true one.
+    """Work out the accounts of one provider type.
 
-    A vehicle that did not deliver is not paid, and still bears its cost. By default all did.
+    Args:
+        market: The round's market.
+        menu: The contracts for that market.
+        delivered: One boolean for each vehicle, which says whether its update arrived. A vehicle
+            that did not deliver is not paid, and still bears its cost. By default all delivered.
+        worth: The model's worth ω, which multiplies the value in the net figures.
+        type: The provider's type, from 1. The default is its true type.
+
+    Raises:
+        MarketError: The menu does not fit the market, or another argument is invalid.
     """
-    require_sound(market, menu)
+    validate_menu(market, menu)
     if not math.isfinite(worth):
         raise MarketError(f"worth is {worth}; it must be a finite number.")
     arrived = np.ones(len(market.zeta), bool) if delivered is None else np.asarray(delivered)
-    # A list of vehicle numbers must not pass for a list of truths.
+    # A list of vehicle numbers, such as [0, 1], must not be taken for a list of booleans.
     if arrived.shape != market.zeta.shape or (arrived.size and arrived.dtype != bool):
         raise MarketError(
             f"delivered must be True or False for each of {len(market.zeta)} vehicles."
@@ -72,7 +81,14 @@ def settle(
 
 
 def expected_profits(market: Market, menu: Menu) -> Array:
-    """μ_n, each vehicle's mean profit over the provider's types, if it delivers."""
-    require_sound(market, menu)
-    profits: Array = (menu.paid - market.unit_cost * menu.sold).mean(axis=0)
-    return profits
+    """Return μ_n, each vehicle's mean profit in money over the provider's types, if it delivers.
+
+    Args:
+        market: The round's market.
+        menu: The contracts for that market.
+
+    Raises:
+        MarketError: The menu does not fit the market, or sells more than was collected.
+    """
+    validate_menu(market, menu)
+    return np.asarray((menu.paid - market.unit_cost * menu.sold).mean(axis=0))

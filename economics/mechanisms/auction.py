@@ -1,4 +1,4 @@
-"""A budget-feasible reverse auction."""
+"""Buy the vehicles' data in a budget-feasible reverse auction."""
 
 from dataclasses import dataclass
 
@@ -10,14 +10,19 @@ from economics.solver.purchase import marginal_value
 
 @dataclass(frozen=True, kw_only=True)
 class Auction:
-    """Proportional share with threshold prices, after Singer (2010, arXiv 1002.2334).
+    """A proportional-share auction with threshold prices, after Singer (2010, arXiv 1002.2334).
 
     Each vehicle bids a unit price for all its ζ, and can do no better than to bid its cost. The
     provider's marginal value is a reserve price, so that it never buys at a loss.
     """
 
     def offer(self, market: Market, rng: np.random.Generator) -> Menu:
-        """The lowest bids win, and all get the highest unit price that would still have won."""
+        """Accept the lowest bids, and pay each the highest unit price that would still have won.
+
+        Args:
+            market: The round's market.
+            rng: Breaks ties between equal bids.
+        """
         order = np.lexsort((rng.random(len(market.zeta)), market.unit_cost))
         order = order[market.zeta[order] > 0]
         bids, total = market.unit_cost[order], np.cumsum(market.zeta[order])

@@ -1,4 +1,4 @@
-"""The yardstick: what a provider that knew every cost could achieve."""
+"""Work out what a provider that knew every cost could achieve, as a yardstick for mechanisms."""
 
 from dataclasses import dataclass
 
@@ -10,21 +10,34 @@ from economics.solver.purchase import best_shares
 
 @dataclass(frozen=True, kw_only=True)
 class Optimum:
-    """The highest welfare within the budget, when no vehicle may be paid below its cost."""
+    """The mechanism with the highest welfare within the budget, if no vehicle sells at a loss."""
 
     def offer(self, market: Market, rng: np.random.Generator) -> Menu:
-        """Each vehicle is paid exactly its cost, so the provider keeps all the welfare."""
+        """Pay each vehicle exactly its cost, so that the provider keeps all the welfare.
+
+        Args:
+            market: The round's market.
+            rng: Not used, since nothing is left to chance.
+        """
         sold = efficient_sales(market)
         return Menu.taken_whole(sold, sold * market.unit_cost)
 
 
 def efficient_sales(market: Market) -> Array:
-    """The ζ sold by type and vehicle when everything is offered at cost."""
+    """Return the ζ sold when everything is offered at cost, indexed [type, vehicle]."""
     return best_shares(market, market.zeta, market.unit_cost) * market.zeta
 
 
 def attainable_welfare(market: Market, *, type: int | None = None) -> float:
-    """The welfare of `Optimum` for a provider type, by default the true one."""
+    """Return the welfare of `Optimum`, in money, if every vehicle delivers.
+
+    Args:
+        market: The round's market.
+        type: The provider's type, from 1. The default is its true type.
+
+    Raises:
+        MarketError: There is no such type.
+    """
     row = market.terms.row(type)
     sold = efficient_sales(market)[row]
     return float(market.values[row] * np.sqrt(sold.sum()) - market.unit_cost @ sold)

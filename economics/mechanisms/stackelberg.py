@@ -1,4 +1,4 @@
-"""A posted reward that the vehicles compete for."""
+"""Let the vehicles compete for a reward that the provider posts, as in a Stackelberg game."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ import numpy as np
 from economics.market import Array, Market, Menu
 from economics.solver.purchase import ratio
 
-# Each pass of the provider's search narrows it 32 times.
+# Each pass of the provider's search keeps 2 of the grid's 64 intervals.
 _GRID = np.linspace(0, 1, 65)
 _PASSES = 7
 
@@ -21,7 +21,12 @@ class Stackelberg:
     """
 
     def offer(self, market: Market, rng: np.random.Generator) -> Menu:
-        """The reward that suits each type best within its budget, and the vehicles' answer."""
+        """Post each type's most profitable reward within its budget, and share it by ζ sold.
+
+        Args:
+            market: The round's market.
+            rng: Not used, since nothing is left to chance.
+        """
         if np.count_nonzero(market.zeta) < 2:
             return Menu.taken_whole(np.zeros(market.shape), np.zeros(market.shape))
         total = _best_totals(market)
@@ -32,7 +37,10 @@ class Stackelberg:
 
 
 def _best_totals(market: Market) -> Array:
-    """The total ζ that each type draws out. Its profit may have several peaks, hence a grid."""
+    """Return the total ζ that gives each type its highest profit within its budget.
+
+    The profit may have several peaks, so the search refines a grid around the best point.
+    """
     values, budgets = market.values[:, None], market.budgets[:, None]
     rows = np.arange(market.terms.types)
     low = np.zeros(len(rows))
@@ -49,12 +57,13 @@ def _best_totals(market: Market) -> Array:
 
 
 def _rewards(market: Market, totals: Array) -> Array:
-    """The least reward whose equilibrium sells each total, and infinity where none does.
+    """Return the least reward whose equilibrium sells each total, or infinity where none does.
 
     With u the total over the reward, a vehicle's part of the total is 1 − ξu, held between 0 and
     all it has. The parts must sum to 1, and their sum is piecewise linear in u.
     """
     costs = market.unit_cost
+    # As u falls, a vehicle starts to sell at 1 / ξ, and has sold all its ζ at `sold_out`.
     sold_out = (1 - np.minimum(ratio(market.zeta, totals[:, None]), 1)) / costs
     kinks = np.hstack([np.broadcast_to(1 / costs, sold_out.shape), sold_out])
     order = np.argsort(-kinks, axis=1, kind="stable")
@@ -62,6 +71,7 @@ def _rewards(market: Market, totals: Array) -> Array:
     slopes = np.cumsum(np.concatenate([costs, -costs])[order], axis=1)[:, :-1]
     parts = np.cumsum(slopes * -np.diff(kinks, axis=1), axis=1)
 
+    # Find the piece on which the sum reaches 1, and interpolate within it.
     rows, piece = np.arange(len(totals)), (parts >= 1).argmax(axis=1)
     excess = parts[rows, piece] - 1
     u = kinks[rows, piece + 1] + ratio(excess, slopes[rows, piece])

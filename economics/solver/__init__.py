@@ -1,1 +1,1 @@
-"""The optimisation problems behind the contracts, and their solvers."""
+"""This package states and solves the optimisation problems behind the contracts."""

@@ -1,7 +1,7 @@
-"""P3, the vehicles' game: its rules, and one vehicle's best response to the others' offers.
+"""State the rules of the vehicles' game, the paper's P3, and find one vehicle's best response.
 
-Write s_j for the root of the total ζ that type j buys. In s and the payments every rule is linear
-or convex, so a best response is the one maximum of a convex programme.
+Write s_j for the square root of the total ζ that type j buys, and C_j for its total payment. In s
+and the payments every rule is linear or convex, so a best response solves a convex programme.
 """
 
 from functools import cache
@@ -9,27 +9,43 @@ from functools import cache
 import numpy as np
 
 from economics.market import Array, Market
-from economics.solver.convex import Curves, Programme, maximise
+from economics.solver.convex import Constraints, Programme, maximise
 from economics.solver.purchase import marginal_value, ratio
 
 # A rise in s below this share of its range is the solver's rounding, not an offer.
-DUST = 1e-10
+NEGLIGIBLE = 1e-10
 
 
 @cache
 def incentive_rows(types: int) -> Array:
-    """Local IC, downward then upward, as rows·(s, C) ≥ 0, in money for which θ_J λ is 1."""
+    """Return the coefficients of IC between neighbouring types, as rows·(s, C) ≥ 0.
+
+    The J − 1 downward constraints come first, then the J − 1 upward ones. Money is in units of the
+    highest type's θλ.
+    """
     theta = np.arange(1, types + 1)[:, None] / types
     rise = np.diff(np.eye(types), axis=0)
     return np.block([[theta[1:] * rise, -rise], [-theta[:-1] * rise, rise]])
 
 
 def best_response(
-    market: Market, zeta: Array, payment: Array, vehicle: int, tolerance: float
+    market: Market, zeta: Array, payment: Array, vehicle: int, min_gain: float, strict: bool = False
 ) -> tuple[Array, Array] | None:
-    """A vehicle's best ζ and payment by type, given feasible offers that are all taken whole.
+    """Find the offers that earn one vehicle the most, while the others keep theirs.
 
-    None means that no offer raises its expected profit by more than `tolerance`.
+    Args:
+        market: The round's market.
+        zeta: The present offers of ζ, indexed [type, vehicle]. They must keep the game's rules.
+        payment: The payments for those offers, which are all taken whole.
+        vehicle: The index of the vehicle that may move.
+        min_gain: The gain in expected profit, in money, that the vehicle needs in order to move.
+        strict: Whether to discount gains that come from rounding, as in `maximise`.
+
+    Returns:
+        The vehicle's new ζ and payment for each type, or None if it cannot gain that much.
+
+    Raises:
+        MarketError: The solver could not prove its answer.
     """
     types, values = market.terms.types, market.values
     cost, collected = market.unit_cost[vehicle], market.zeta[vehicle]
@@ -46,84 +62,92 @@ def best_response(
     if collected == 0 or not (most > least).any():
         return None
 
+    # The variables are s in units of `size`, then the vehicle's payments in units of `money`.
     size = most.max()
     money = values[-1] * size
     scaled_cost = cost * size**2 / money
     rows = incentive_rows(types)
-    nothing = np.zeros(types)
     programme = Programme(
-        reward=np.concatenate([nothing, nothing + 1]),
-        bend=np.concatenate([nothing + 2 * scaled_cost, nothing]),
-        low=np.concatenate([least / size, nothing]),
+        linear=np.repeat([0.0, 1.0], types),
+        curvature=np.repeat([2 * scaled_cost, 0.0], types),
+        low=np.concatenate([least / size, np.zeros(types)]),
         high=np.concatenate([most / size, np.minimum(unspent, values * most / 2) / money]),
         rows=rows,
         offsets=rows[:, types:] @ spent / money,
-        curves=_OwnRules(values / values[-1], bought / size**2, scaled_cost),
+        nonlinear=_OfferConstraints(values / values[-1], bought / size**2, scaled_cost),
     )
     start = np.concatenate([now / size, payment[:, vehicle] / money])
-    best = maximise(programme, start, enough=tolerance * types / money)
+    best = maximise(programme, start, min_gain=min_gain * types / money, strict=strict)
     if best is None:
         return None
 
-    # Clip the solver's rounding away, so that the next vehicle starts from sound offers.
+    # Clip the solver's rounding away, so that the next vehicle starts from feasible offers.
     root = best[:types] * size
-    offered = np.where(root - least > DUST * size, root**2 - bought, 0)
+    offered = np.where(root - least > NEGLIGIBLE * size, root**2 - bought, 0)
     offered = np.minimum(np.maximum.accumulate(offered), collected)
     highest = np.minimum(marginal_value(values, bought + offered) * offered, unspent)
     return offered, np.minimum(np.maximum(best[types:] * money, cost * offered), highest)
 
 
-class _OwnRules:
-    """The curved rules on one vehicle's offer (s, φ), whose ζ is s² less what the others sell.
+class _OfferConstraints:
+    """The nonlinear constraints on one vehicle's offer (s, φ). Its ζ is s² less the others' ζ.
 
-    In order: φ covers its cost; its unit price is at most the marginal value; ζ rises by type.
+    There are three blocks: φ covers the vehicle's cost (J constraints), its unit price is at most
+    the marginal value (J), and its ζ rises with the type (J − 1).
     """
 
     def __init__(self, values: Array, bought: Array, cost: float) -> None:
         self.half_values, self.bought, self.cost = values / 2, bought, cost
         self.rise = np.maximum(bought[1:] - bought[:-1], 0)
-        self.flat, self.places = _layout(len(values))
 
-    def __call__(self, offer: Array) -> Curves:
+    def __call__(self, offer: Array) -> Constraints:
         types = len(self.bought)
-        # The floor keeps 0/0 out where nobody sells.
+        # The floor avoids 0/0 where nobody sells.
         root, payment = np.maximum(offer[:types], 1e-30), offer[types:]
         zeta = root**2 - self.bought
-        others = self.bought / root**2
+        others_share = self.bought / root**2
         marginal = self.half_values / root
-        needed = np.sqrt(root[:-1] ** 2 + self.rise)
+        needed = np.sqrt(root[:-1] ** 2 + self.rise)  # At this s, the next type gets the same ζ.
 
-        slopes, bends = self.flat.copy(), np.zeros(self.flat.shape)
-        slopes[self.places] = np.concatenate(
-            [-2 * self.cost * root, self.half_values * (1 + others), -root[:-1] / needed]
+        constant, varying = _jacobian_pattern(types)
+        gradients, curvatures = constant.copy(), np.zeros(constant.shape)
+        gradients[varying] = np.concatenate(
+            [-2 * self.cost * root, self.half_values * (1 + others_share), -root[:-1] / needed]
         )
-        bends[self.places] = np.concatenate(
-            [np.full(types, 2 * self.cost), 2 * marginal * others, self.rise / needed**3]
+        curvatures[varying] = np.concatenate(
+            [np.full(types, 2 * self.cost), 2 * marginal * others_share, self.rise / needed**3]
         )
         values = [payment - self.cost * zeta, marginal * zeta - payment, root[1:] - needed]
-        return Curves(np.concatenate(values), slopes, bends)
+        return Constraints(np.concatenate(values), gradients, curvatures)
 
 
 @cache
-def _layout(types: int) -> tuple[Array, tuple[np.ndarray, np.ndarray]]:
-    """The constant slopes of `_OwnRules`, and the one place in each row where it curves."""
+def _jacobian_pattern(types: int) -> tuple[Array, tuple[np.ndarray, np.ndarray]]:
+    """Return the constant part of `_OfferConstraints`' Jacobian, and the indices that vary.
+
+    Each constraint is nonlinear in the s of one type only, so one entry varies in each row.
+    """
     unit, zero = np.eye(types), np.zeros((types, types))
-    flat = np.block([[zero, unit], [zero, -unit], [unit[1:], zero[1:]]])
-    rule = np.arange(len(flat))
-    return flat, (rule, rule % types)
+    constant = np.block([[zero, unit], [zero, -unit], [unit[1:], zero[1:]]])
+    rows = np.arange(len(constant))
+    return constant, (rows, rows % types)
 
 
-def share_out(market: Market, row: int, sold: Array, total: float, prices: Array) -> Array:
-    """Split one type's `total` payment among the vehicles, starting from their unit `prices`.
+def split_payment(market: Market, row: int, sold: Array, total: float, prices: Array) -> Array:
+    """Split one type's total payment among the vehicles, and return each vehicle's part.
 
-    All prices move the same part of the way up to the marginal value, or down to cost.
+    All unit prices move the same part of the way up to the marginal value, or down to cost.
+
+    Args:
+        market: The round's market.
+        row: The type's row in the menu.
+        sold: The ζ that each vehicle sells to that type.
+        total: The money to split.
+        prices: The unit prices to start from, by vehicle.
     """
     asked = prices * sold
-    if total > asked.sum():
-        limit = marginal_value(market.values[row], sold.sum()) * sold
-    else:
-        limit = market.unit_cost * sold
+    rising = total > asked.sum()
+    limit = (marginal_value(market.values[row], sold.sum()) if rising else market.unit_cost) * sold
     gap = limit.sum() - asked.sum()
     part = min(max((total - asked.sum()) / gap, 0), 1) if gap else 0
-    payment: Array = (1 - part) * asked + part * limit
-    return payment
+    return (1 - part) * asked + part * limit

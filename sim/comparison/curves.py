@@ -1,4 +1,4 @@
-"""The curves of a sweep's figures: a condition's means over seeds, by round or by provider type."""
+"""Compute the curves of a sweep's figures: means over seeds, by round or by provider type."""
 
 from collections.abc import Collection
 

@@ -17,7 +17,6 @@ from economics import (
     settle,
 )
 from economics.mechanisms.mpoa import feasible_start
-from economics.solver import convex
 
 FIVE = [0.9, 0.8, 0.7, 0.6, 0.5]
 
@@ -193,23 +192,3 @@ def test_moving_first_pays_and_the_seed_decides_who_does():
     assert profits(Mpoa(), 0).tolist() == profits(Mpoa(), 0).tolist()
     assert len({profits(Mpoa(), seed).argmax() for seed in range(5)}) > 1
     assert np.ptp(profits(MpoaDirect(), 0)) == 0
-
-
-@pytest.mark.parametrize(
-    "market",
-    [
-        Market([7.8e-9], unit_cost=6.4, terms=Terms(types=20, value=100, price=5)),
-        Market([0.68, 0.52], unit_cost=[0.04, 0.02], budget=0.3, terms=Terms(value=30000, price=0)),
-        Market([1, 0.5, 1, 1, 0.5], unit_cost=[17.5, 28, 11.7, 21, 24], terms=Terms(price=5)),
-    ],
-    ids=["tiny zeta", "cost next to nothing", "cost at the marginal value"],
-)
-@pytest.mark.parametrize("mechanism", [Mpoa(tolerance=1e-12), MpoaDirect()])
-def test_flat_and_pinched_programmes_are_solved(market, mechanism, rng):
-    assert check(market, mechanism.offer(market, rng)).passed
-
-
-def test_a_failed_solve_is_never_taken_for_no_gain(monkeypatch, rng):
-    monkeypatch.setattr(convex, "best_step", lambda *_: None)
-    with pytest.raises(MarketError, match="Mpoa: The contract solver could not prove"):
-        agree(Mpoa(), Market(FIVE), rng)

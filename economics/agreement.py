@@ -1,4 +1,4 @@
-"""The one way in which the provider gets contracts from a mechanism."""
+"""Get a round's contracts from a mechanism, and refuse those that the provider cannot use."""
 
 import numpy as np
 
@@ -10,9 +10,17 @@ from economics.mechanisms.mpoa_direct import MpoaDirect
 
 
 def agree(mechanism: Mechanism, market: Market, rng: np.random.Generator) -> Menu:
-    """The mechanism's menu, once it is known to be sound and within every type's budget.
+    """Ask a mechanism for its menu, check the menu, and return it.
 
-    `Mpoa` and `MpoaDirect` promise IR and IC too, and are held to that.
+    Args:
+        mechanism: Any object with a method `offer(market, rng)`.
+        market: The round's market.
+        rng: The source of any random choice that the mechanism makes.
+
+    Raises:
+        MarketError: The menu does not fit the market, sells more than was collected, or exceeds a
+            type's budget. `Mpoa` and `MpoaDirect` also promise IR and IC, and are held to them.
+            The message names the mechanism.
     """
     name = type(mechanism).__name__
     if not isinstance(mechanism, Mechanism):
@@ -23,12 +31,12 @@ def agree(mechanism: Mechanism, market: Market, rng: np.random.Generator) -> Men
     except MarketError as error:
         raise MarketError(f"{name}: {error}") from error
 
-    spent = menu.paid.sum(axis=1)
-    for row in np.flatnonzero(spent > market.budgets * (1 + ROUNDING)):
-        raise MarketError(
-            f"{name} overspends: type {row + 1} pays {spent[row]:.9g} from a budget of "
-            f"{market.budgets[row]:.9g}. Keep each type's payments within market.budgets."
-        )
+    for row, spent in enumerate(menu.paid.sum(axis=1)):
+        if spent > market.budgets[row] * (1 + ROUNDING):
+            raise MarketError(
+                f"{name} overspends: type {row + 1} pays {spent:.9g} from a budget of "
+                f"{market.budgets[row]:.9g}. Keep each type's payments within market.budgets."
+            )
     if isinstance(mechanism, Mpoa | MpoaDirect) and not verdict.passed:
         raise MarketError(
             f"{name} made a menu that breaks IR by {verdict.ir_shortfall:.3g} and IC by "

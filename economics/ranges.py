@@ -1,4 +1,7 @@
-"""Holds settings to the ranges in their annotations, also when they are built in a notebook."""
+"""Check settings against the ranges in their type annotations.
+
+The command line has its own check. This one also covers objects that are built in a notebook.
+"""
 
 import math
 from numbers import Integral, Real
@@ -10,14 +13,19 @@ from economics.errors import MarketError
 
 
 def enforce_ranges(settings: object) -> None:
-    """Refuse, by name, the first field that is outside its `Annotated` range or `Literal`."""
+    """Check each field of a dataclass against its `Annotated` range or its `Literal` choices.
+
+    Raises:
+        MarketError: A field is out of range. The message names the first such field.
+    """
     for name, hint in get_type_hints(type(settings), include_extras=True).items():
         value = getattr(settings, name)
-        if wanted := _unmet(value, hint):
+        if wanted := _broken_requirement(value, hint):
             raise MarketError(f"{name} is {value!r}; it must be {wanted}.")
 
 
-def _unmet(value: Any, hint: Any) -> str | None:
+def _broken_requirement(value: Any, hint: Any) -> str | None:
+    """Say what the type hint requires and `value` lacks, such as "at least 1", or return None."""
     if get_origin(hint) is Literal and value not in get_args(hint):
         return "one of " + ", ".join(map(str, get_args(hint)))
     if get_origin(hint) is not Annotated:
