@@ -104,9 +104,8 @@ def _read_map(file: Path, source: DistrictSource) -> Entry:
     if not usable.all():
         notes.append(f"{file.name}: left out {(~usable).sum()} features that have no area.")
 
-    code, name = _codes_and_names(
-        pd.DataFrame(raw.drop(columns=raw.geometry.name))[usable], source, file
-    )
+    attributes = pd.DataFrame(raw.drop(columns=raw.geometry.name))
+    code, name = _codes_and_names(attributes[usable], source, file)
     districts = gpd.GeoDataFrame({"code": code, "name": name}, geometry=shapes[usable], crs=crs)
     if code.duplicated().any():
         notes.append(f"{file.name}: joined {code.duplicated().sum()} shapes to others of one code.")
@@ -192,6 +191,7 @@ def _codes_and_names(
 
 
 def _holds_ons_codes(column: pd.Series) -> bool:
+    """Tell whether every cell is an ONS area code, such as E08000019."""
     return bool(column.str.fullmatch(r"[ENSW]\d{8}").all())
 
 

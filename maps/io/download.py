@@ -137,7 +137,7 @@ def _download(url: str, file: Path, columns: set[str], cure: str) -> None:
 
 
 def _seems_unchanged(file: Path, length: int | None) -> bool:
-    """Tell whether a copy has the length that the server states, or else is under a day old."""
+    """Tell whether a copy has the server's length or, if it states none, is under a day old."""
     if length is None:
         return time.time() - file.stat().st_mtime < DAY
     return length == file.stat().st_size

@@ -180,6 +180,7 @@ def _read_zip(source: _Source, known: Collection[str]) -> Iterator[Table]:
 
 
 def _open_member(member: zipfile.ZipInfo, stream: IO[bytes]) -> IO[bytes]:
+    """Open one member of the zip archive that a stream holds."""
     return zipfile.ZipFile(stream).open(member)
 
 

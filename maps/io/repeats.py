@@ -104,6 +104,7 @@ def _hash_text(name: str, words: pa.Array) -> Hashes:
 
 
 def _salt(name: str) -> np.uint64:
+    """Derive 64 bits from a column's name, so that each column hashes differently."""
     return np.uint64(int.from_bytes(hashlib.sha256(name.encode()).digest()[:8]))
 
 
