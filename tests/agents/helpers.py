@@ -38,10 +38,10 @@ def itinerary(*legs, holds=None, kind="car"):
 
 
 def world_of(plans, *, rounds=1, warmup_minutes=10, trace=None, **changes):
+    # For its area A has the least traffic and B the most. District C lies between them.
     districts = gpd.GeoDataFrame(
-        # A has more traffic than B, but less for its area.
-        {"code": ["A", "B"], "significant": [True, False], "distance": [20.0, 10.0]},
-        geometry=[box(0, 0, 10, 1), box(10, 0, 11, 1)],
+        {"code": ["A", "B", "C"], "significant": [True, False, False], "distance": [20, 10, 3]},
+        geometry=[box(0, 0, 10, 1), box(10, 0, 11, 1), box(11, 0, 12, 1)],
     )
     schedule = Schedule(warmup_minutes=warmup_minutes, round_minutes=10, deadline_minutes=1)
     terrain = Terrain(

@@ -1,107 +1,42 @@
-"""Sightings and ζ, against plain slow versions."""
+"""The logs of two vehicles, on a map where record n lies in district n % 3."""
 
 import numpy as np
-import pandas as pd
-import pytest
-from scipy.sparse import csr_array
 
-from agents.qoi import Quota
-from agents.settings import DAY, WEEK, LogSettings, QoiSettings
-from agents.sightings import Sensor, Sightings, severity_bias
+from agents.logs import Logs
+from agents.settings import DAY
+from agents.sightings import Sightings
 
 
-def random_records(rng, count, districts):
-    return pd.DataFrame(
-        {
-            "district": rng.integers(districts, size=count),
-            "weekday": rng.integers(7, size=count),
-            "second": rng.integers(24, size=count) * 3600,
-            "severity": rng.choice(3, count, p=[0.1, 0.2, 0.7]),
-        }
+def sightings(*rows):
+    vehicle, time, record = np.array(rows).reshape(-1, 3).T
+    return Sightings(vehicle.astype(np.int32), time.astype(float), record.astype(np.int32))
+
+
+def logs_of(window, held=()):
+    districts = np.arange(9, dtype=np.int32) % 3
+    return Logs(
+        vehicles=2, districts=3, record_district=districts, window=window, held=sightings(*held)
     )
 
 
-def random_visits(rng, vehicles, districts):
-    rows = []
-    for vehicle in range(vehicles):
-        # Half hours, so that visits often begin or end just as a record does.
-        times = np.cumsum(rng.integers(0, 12, 200)) * 1800.0
-        for enter, leave in zip([0, *times[:-1]], times, strict=True):
-            rows.append((vehicle, rng.integers(districts), enter, leave, rng.random() < 0.7))
-    visits = np.array(rows)
-    return visits[np.argsort(visits[:, 2], kind="stable")]
+def test_a_log_forgets_what_is_older_than_its_window_but_keeps_what_it_holds():
+    logs = logs_of(window=100, held=[(0, 1, 8)])
+    logs.add(sightings((0, 10, 0)), now=20)
+    logs.add(sightings((0, 49, 1), (0, 50, 2)), now=60)
+    logs.add(sightings((0, 140, 3)), now=150)
+    assert logs.of([0])[0].record.tolist() == [8, 2, 3]
 
 
-def see_in_batches(sensor, visits, every):
-    batch = visits[:, 2] // every
-    seen = Sightings.join(
-        *(sensor.see(visits[batch == n], (n + 1) * every) for n in np.unique(batch))
-    )
-    return sorted(zip(seen.vehicle, seen.record, seen.time, strict=True))
+def test_logs_come_in_the_order_asked_and_each_in_order_of_time():
+    logs = logs_of(window=100)
+    logs.add(sightings((0, 9, 1), (1, 5, 2), (0, 3, 7), (0, 3, 4)), now=10)
+    assert [log.record.tolist() for log in logs.of([1, 0])] == [[2], [4, 7, 1]]
 
 
-@pytest.mark.parametrize(("seed", "minutes"), list(enumerate([1, 60, 90, 1440, 10080])))
-def test_a_driving_vehicle_logs_each_visible_record_once_a_week(seed, minutes):
-    rng = np.random.default_rng(seed)
-    records, visits = random_records(rng, 120, 3), random_visits(rng, 2, 4)
-    first_seen = {}
-    for vehicle, district, enter, leave, moving in visits:
-        for record in records[records["district"] == district].itertuples() if moving else []:
-            for week in range(-1, 6):
-                begins = week * WEEK + record.weekday * DAY + record.second
-                if max(enter, begins) < min(leave, begins + minutes * 60):
-                    first_seen.setdefault((vehicle, record.Index, week), max(enter, begins))
-    expected = sorted((v, record, time) for (v, record, _), time in first_seen.items())
-    sensor = Sensor(records, 4, 2, LogSettings(visible_minutes=minutes), rng)
-    assert expected
-    assert see_in_batches(sensor, visits, 5 * 3600) == expected
-
-
-def test_a_biased_log_does_not_depend_on_when_it_is_read():
-    rng = np.random.default_rng(0)
-    records, visits = random_records(rng, 500, 2), random_visits(rng, 3, 2)
-    logs = [
-        see_in_batches(
-            Sensor(records, 2, 3, LogSettings(iid=iid), np.random.default_rng(1)), visits, every
-        )
-        for iid, every in ((False, 3600), (False, WEEK), (True, WEEK))
-    ]
-    assert logs[0] == logs[1]
-    assert set(logs[0]) < set(logs[2])
-
-
-def test_biased_logs_have_the_class_shares_of_a_dirichlet_draw():
-    rng = np.random.default_rng(0)
-    records = random_records(rng, 3000, 1)
-    shares = np.bincount(records["severity"]) / len(records)
-    assert (severity_bias(records["severity"].to_numpy(), 50, 9, rng).max(axis=1) == 1).all()
-    visits = np.array([(vehicle, 0, 3600, 3600 + WEEK, 1) for vehicle in range(600)], float)
-    seen = Sensor(records, 1, 600, LogSettings(iid=False), rng).see(visits, WEEK)
-    logged = pd.crosstab(seen.vehicle, records["severity"].to_numpy()[seen.record], normalize=0)
-    assert logged.mean().to_numpy() == pytest.approx(shares, abs=0.02)
-    assert logged.var().to_numpy() == pytest.approx(shares * (1 - shares) / (9 + 1), rel=0.25)
-
-
-@pytest.mark.parametrize("seed", range(20))
-def test_zeta_is_the_papers_formula(seed):
-    rng = np.random.default_rng(seed)
-    districts = int(rng.integers(1, 9))
-    quota = Quota(*(int(rng.integers(1, most + 1)) for most in (districts, 6, 7)))
-    logs = rng.poisson(rng.choice([0, 0.3, 3, 50], (6, 1, 1)), (6, 7, districts))
-    expected = []
-    for eta in logs:
-        y = quota.matrix(eta)
-        assert y.sum() == quota.locations * quota.records * quota.days
-        expected.append(1 - np.linalg.norm(y - np.minimum(eta, y)) / np.linalg.norm(y))
-    assert quota.zeta(csr_array(logs.reshape(6, -1))) == pytest.approx(expected)
-
-
-def test_the_default_quota_follows_the_data_and_the_map():
-    def fit(districts, records, **given):
-        return Quota.fit(QoiSettings(**given), districts=districts, training_records=records)
-
-    assert fit(371, 112_000) == Quota(locations=20, records=5)
-    assert fit(371, 1_120_000) == Quota(locations=20, records=52)
-    assert fit(1, 10) == Quota(locations=1, records=1)
-    assert fit(371, 112_000, target="national").locations == 371
-    assert fit(371, 112_000, window_minutes=60).days == 1
+def test_counts_go_by_the_weekday_of_the_sighting_and_the_district_of_the_record():
+    logs = logs_of(window=30 * DAY)
+    logs.add(sightings((0, 5, 1), (1, 6 * DAY, 2), (0, 7 * DAY, 4), (0, 8 * DAY, 3)), now=9 * DAY)
+    expected = np.zeros((2, 7, 3), int)
+    expected[0, 0, 1], expected[0, 1, 0], expected[1, 6, 2] = 2, 1, 1
+    assert logs.counts().toarray().tolist() == expected.reshape(2, 21).tolist()
+    assert logs.counts(logs.of([1])).toarray().tolist() == expected[1].reshape(1, 21).tolist()

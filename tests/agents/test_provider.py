@@ -139,15 +139,15 @@ def test_the_selector_sees_the_reports_of_the_connected_vehicles():
         "megabits": pytest.approx([0.0008, 0.0008, 0.0016, 0.0008, 0.0008, 0.0016]),
         "uptime": [1, 0.75, 1, 1, 1, 1],
     }
-    # Column 1 is Monday in B, and column 2 is Tuesday in A.
-    assert reports.counts.toarray()[:, 1:3].T.tolist() == [[0] * 5 + [1], [4, 8, 16, 0, 10, 0]]
+    # Column 1 is Monday in B, and column 3 is Tuesday in A.
+    assert reports.counts.toarray()[:, [1, 3]].T.tolist() == [[0] * 5 + [1], [4, 8, 16, 0, 10, 0]]
     assert (done.selection.connected, done.selection.vehicles) == (6, [2, 0])
 
 
 def test_uptime_counts_from_the_start_of_a_trace():
-    plans = [itinerary((A, 5300, ABSENT), (A, inf, PARKED))]
-    provider = provider_of([0], world=world_of(plans, trace=SimpleNamespace(start=5000)))
-    assert play(provider)[0].selection.reported["uptime"].tolist() == [0.5]
+    plans = [itinerary((A, 5300, ABSENT), (A, inf, PARKED)), itinerary()]
+    provider = provider_of([0, 1], world=world_of(plans, trace=SimpleNamespace(start=5000)))
+    assert play(provider)[0].selection.reported["uptime"].tolist() == [0.5, 1]
 
 
 def test_without_a_warm_up_a_connected_vehicle_has_full_uptime():
@@ -229,7 +229,7 @@ def test_costs_are_drawn_for_the_whole_fleet_from_the_seed():
 def test_a_vehicle_sells_the_same_share_of_its_log_as_of_its_zeta(part, true_type, records):
     [done] = play(provider_of([2, 0, 1], part=part, true_type=true_type))
     assert column(done, "records") == records
-    assert [counts[2] for counts in column(done, "counts")] == records
+    assert [counts[3] for counts in column(done, "counts")] == records
     assert done.deal.logged.sum(axis=1).tolist() == [16, 4, 8]
     for vehicle, shard, size in zip([2, 0, 1], done.deal.shards, records, strict=True):
         assert len(set(shard) & set(HELD[vehicle])) == size

@@ -5,7 +5,7 @@ import pytest
 import simpy
 
 from agents import AgentError
-from agents.mobility import ABSENT, PARKED, Itinerary
+from agents.mobility import ABSENT, DRIVING, PARKED, Itinerary
 from agents.vehicle import Shared, Task, Vehicle
 
 
@@ -43,15 +43,36 @@ def test_a_vehicle_that_stays_offline_gives_up_at_the_deadline():
     assert (task.arrived, task.sent, task.trained) == (None, 100, 5)
 
 
-def test_legs_that_run_backwards_are_refused():
+def test_training_stops_at_the_deadline():
+    task = play([(1000, PARKED)], deadline=12)
+    assert (task.arrived, task.sent, task.trained) == (None, 100, 2)
+
+
+@pytest.mark.parametrize("leave", [3, np.nan])
+def test_legs_that_run_backwards_are_refused(leave):
     with pytest.raises(AgentError, match="in order of time"):
-        play([(9, PARKED), (3, PARKED)], deadline=50)
+        play([(9, PARKED), (leave, PARKED)], deadline=50)
+
+
+def test_a_vehicle_whose_legs_run_out_stays_parked_until_the_end():
+    env, shared = simpy.Environment(), Shared(1000, [1.0] * 2, [1.0] * 2, [1.0] * 2)
+    Vehicle(env, 7, Itinerary("test", iter([(1, 30, DRIVING, [(0, 0)])])), shared)
+    env.run()
+    assert shared.visits.tolist() == [7, 1, 0, 30, True, 7, 1, 30, 1000, False]
+
+
+def test_a_vehicle_starts_with_a_signal_as_often_as_it_has_one_later():
+    env, shared = simpy.Environment(), Shared(1000, [1.0], [30.0], [10.0])
+    random = np.random.default_rng(0).random
+    plans = [Itinerary("test", iter([(0, 1000, PARKED, [(0, 0)])])) for _ in range(1000)]
+    connected = [Vehicle(env, 0, plan, shared, random).connected for plan in plans]
+    assert np.mean(connected) == pytest.approx(0.75, abs=0.05)
 
 
 def test_the_share_of_time_connected_is_up_over_up_plus_down():
     env = simpy.Environment()
-    shared = Shared(1e5, [1.0], [30.0], [10.0])
-    plan = Itinerary("test", iter([(0, 1e5, PARKED, [(0, 0)])]))
+    shared = Shared(1e5, [1.0, 1.0], [10.0, 30.0], [30.0, 10.0])
+    plan = Itinerary("test", iter([(0, 1, PARKED, [(0, 0)]), (1, 1e5, PARKED, [(0, 0)])]))
     vehicle = Vehicle(env, 0, plan, shared, np.random.default_rng(0).random)
     env.run(1e5)
     assert vehicle.uptime(1e5) / 1e5 == pytest.approx(0.75, abs=0.02)

@@ -142,3 +142,8 @@ def test_oort_explores_the_untried():
     selector = s.Oort(exploration=0.5, exploration_decay=1)
     selector.observe([outcome(v) for v in NUMBERS[:4]])
     assert set(pick(selector, reports(round=2), 4)[2:]) == {21, 34}
+
+
+def test_oort_without_exploration_ignores_the_floor():
+    selector = after([outcome(v) for v in NUMBERS[:4]], exploration=0)
+    assert set(pick(selector, reports(round=2), 4)) == set(NUMBERS[:4])

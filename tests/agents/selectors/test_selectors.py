@@ -1,9 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from agents import AgentError, Selector
 from agents import selectors as s
-from tests.agents.selectors.helpers import NUMBERS, outcome, pick, reports, tally
+from tests.agents.selectors.helpers import NUMBERS, pick, reports, tally
 
 MIXED = {"zeta": [0.9, 0.1, 0.5, 0.7, 0.8, 0.2], "significant": np.ones(6) == [0, 1, 1, 1, 0, 0]}
 
@@ -50,38 +52,17 @@ def test_power_of_choice_draws_candidates_by_size():
     assert drawn == pytest.approx({3: 180, 5: 90, 8: 30}, abs=25)
 
 
-LOGS = [[9, 9, 0, 0], [9, 8, 0, 0], [0, 0, 5, 0], [0, 0, 0, 1], [0, 0, 0, 0], [0, 0, 0, 0]]
+def test_power_of_choice_never_takes_an_empty_log():
+    seen = reports(records=[0, 0, 5, 0, 0, 0], loss=lambda _: 1.0)
+    assert pick(s.PowerOfChoice(), seen, 2) == [8]
 
 
-def test_coverage_prefers_a_small_new_log_to_a_large_one_bought_before():
-    selector = s.Coverage()
-    assert pick(selector, reports(counts=LOGS), 1) == [3]
-    for _ in range(5):
-        selector.observe([outcome(3, counts=LOGS[0])])
-    assert pick(selector, reports(counts=LOGS), 1) == [8]
-
-
-def test_coverage_does_not_buy_two_alike_logs_in_one_round():
-    """After vehicle 3, vehicle 5 adds 0.63 and vehicle 8 adds 5^¼ = 1.50. Alone, 5 has 3.41."""
-    assert pick(s.Coverage(explore=0), reports(counts=LOGS), 4) == [3, 8, 13, 5]
-
-
-def test_coverage_keeps_places_for_vehicles_never_tried():
-    """Vehicle 3 has the best log, and 5 the next. One has delivered, and the other failed."""
-    picked = set()
-    for explore in (0, 1):
-        selector = s.Coverage(explore=explore)
-        selector.observe([outcome(3, counts=[0] * 4), outcome(5, "missed_deadline", [0] * 4)])
-        picked.add((explore, 3 in pick(selector, reports(counts=LOGS), 2)))
-    assert picked == {(0, True), (1, False)}
-    assert not any(5 in pick(selector, reports(counts=LOGS), 2, seed) for seed in range(9))
-
-
-def test_coverage_weighs_the_chance_of_delivery():
-    assert pick(s.Coverage(), reports(counts=LOGS, uptime=[0.5, 1, 1, 1, 1, 1]), 1) == [5]
-    selector = s.Coverage()
-    selector.observe([outcome(3, "missed_deadline", LOGS[0])])
-    assert pick(selector, reports(counts=LOGS), 1) == [5]
+def test_proportional_fair_takes_each_mean_over_the_rounds_in_which_the_vehicle_was_connected():
+    """Vehicle 3 is at 4 / 2 of its mean. The others are new, and so at 1."""
+    selector, seen = s.ProportionalFair(), reports()
+    for _ in range(2):
+        pick(selector, replace(seen, vehicles=seen.vehicles[:1]), 1)
+    assert pick(selector, reports(megabits=4.0), 1) == [3]
 
 
 @pytest.mark.parametrize(
