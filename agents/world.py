@@ -163,7 +163,8 @@ class World:
             self._open_visits = visits[~done]
             visits[:, LEAVE] = np.minimum(visits[:, LEAVE], now)
             done &= visits[:, LEAVE] > visits[:, ENTER]
-            self._on_events(Events(visits[done], links[links[:, 1].argsort(kind="stable")], seen))
+            links_by_time = links[links[:, 1].argsort(kind="stable")]
+            self._on_events(Events(visits[done], links_by_time, seen))
 
     def _record_routes(self, plans: Sequence[Itinerary]) -> Iterator[Itinerary]:
         """Yield the itineraries, of which a few copy their first legs to `routes` when driven."""

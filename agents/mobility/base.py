@@ -70,8 +70,8 @@ class Itinerary:
     Attributes:
         kind: A label for the vehicle in the tables and maps, such as "local".
         legs: One or more legs in order of time, which may go on for ever. The first begins at time
-            0, and each other when the one before ends. If they run out, the vehicle stays parked
-            where it is.
+            0, and each other when the one before ends. If they run out, the vehicle stays where
+            it is and logs nothing more.
         records: Rows of the training records that the vehicle holds throughout, beside any that
             it sees.
     """

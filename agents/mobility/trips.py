@@ -159,19 +159,18 @@ class _Planner:
 
     def __init__(self, network: Network, weights: Floats) -> None:
         self.network, self.weights = network, weights
-        self.shortest_paths = lru_cache(None)(
-            lambda home: Routes(network, int(network.stops[home]))
-        )
+        # The caches belong to the planner, so that they are freed with its fleet.
+        self.paths_from = lru_cache(None)(lambda home: Routes(network, int(network.stops[home])))
         self.driving_shares = lru_cache(None)(_driving_shares)
         self.trip_tables = lru_cache(None)(self._trip_tables)
         self.way_home = lru_cache(CACHED_ROUTES)(self._way_home)
 
     def _way_home(self, home: int, destination: int) -> list[Stretch]:
-        return self.shortest_paths(home).back_from(destination)
+        return self.paths_from(home).back_from(destination)
 
     def _trip_tables(self, home: int, kind: Kind) -> TripTables:
         """Return the destinations, their cumulative chances and the cumulative departure rate."""
-        metres = self.shortest_paths(home).to_stops()
+        metres = self.paths_from(home).to_stops()
         metres[home] = np.inf
         reachable = np.flatnonzero(np.isfinite(metres) & (self.weights > 0))
         metres = metres[reachable]
