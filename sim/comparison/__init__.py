@@ -1,1 +1,1 @@
-"""A sweep as an answer: what varies, means over seeds, and differences paired by seed."""
+"""The comparison of many runs: what varies, means over seeds, and differences paired by seed."""

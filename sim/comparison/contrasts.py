@@ -1,7 +1,7 @@
-"""Which conditions are compared with which."""
+"""Which pairs of a study's conditions are compared."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -9,14 +9,18 @@ from scipy.cluster.hierarchy import DisjointSet
 
 from sim.comparison.factors import Condition, order
 
-ALL_PAIRS = 12  # a factor with more levels is compared with its baseline only
+MAX_LEVELS_PAIRED = 12  # If a factor has more levels, each is compared with the baseline alone.
 
 
 @dataclass(frozen=True)
 class Contrast:
-    """Condition `level` minus condition `against`, which differ in the factors `changed`.
+    """The difference between two conditions.
 
-    All three are places in their lists. The page and LaTeX show the `main` contrasts.
+    Attributes:
+        changed: The indices of the factors in which they differ.
+        level: The index of the condition from which the other is subtracted.
+        against: The index of the other condition.
+        main: Whether the page and LaTeX show it. `differences.csv` has every contrast.
     """
 
     changed: tuple[int, ...]
@@ -26,45 +30,49 @@ class Contrast:
 
 
 def contrasts_of(factors: Sequence[str], conditions: Sequence[Condition]) -> list[Contrast]:
-    """Pairs that differ in one factor, then the nearest pairs between groups that those leave.
+    """Choose the pairs of conditions to compare.
 
-    A method that sets the selector, for one, never differs from another selector in one factor.
-    `conditions` are in order, so the first of a group is its baseline.
+    First come the pairs that differ in one factor. They may leave sets of conditions that are never
+    compared: a method that also sets the selector differs from other selectors in two factors. The
+    pairs that differ in the fewest factors then join those sets.
+
+    Args:
+        factors: The names of the settings that vary.
+        conditions: The conditions, sorted by `order`, so that a group's first is its baseline.
     """
-    contrasts = list(_simple(conditions))
+    contrasts = []
     linked = DisjointSet(range(len(conditions)))
-    for contrast in contrasts:
-        linked.merge(contrast.level, contrast.against)
-    places = sorted(range(len(conditions)), key=lambda c: order(factors, conditions[c])[::-1])
+    for factor in range(len(factors)):
+        for group in groups_of(conditions, [factor]):
+            for against, level in combinations(group, 2):
+                if against == group[0] or len(group) <= MAX_LEVELS_PAIRED:
+                    contrasts.append(Contrast((factor,), level, against, main=against == group[0]))
+                    linked.merge(level, against)
+
+    # In this order the first factor's baseline leads, so it is the one that is subtracted.
+    indices = sorted(range(len(conditions)), key=lambda c: order(factors, conditions[c])[::-1])
     while linked.n_subsets > 1:
-        gaps = [
-            Contrast(_changed(conditions[level], conditions[against]), level, against, True)
-            for against, level in combinations(places, 2)
+        candidates = [
+            Contrast(_differing(conditions[level], conditions[against]), level, against, main=True)
+            for against, level in combinations(indices, 2)
             if not linked.connected(level, against)
         ]
-        fewest = min(len(gap.changed) for gap in gaps)
-        nearest = [gap for gap in gaps if len(gap.changed) == fewest]
-        for gap in sorted(nearest, key=lambda gap: gap.changed):
-            contrasts.append(gap)
-            linked.merge(gap.level, gap.against)
+        fewest = min(len(each.changed) for each in candidates)
+        for each in sorted(candidates, key=lambda each: each.changed):
+            if len(each.changed) == fewest:
+                contrasts.append(each)
+                linked.merge(each.level, each.against)
     return contrasts
 
 
 def groups_of(conditions: Sequence[Condition], changed: Sequence[int]) -> list[list[int]]:
-    """The places of conditions that agree in every factor but `changed`."""
+    """Group the indices of the conditions that agree in all factors but those in `changed`."""
     groups = defaultdict(list)
-    for place, condition in enumerate(conditions):
-        groups[tuple(level for i, level in enumerate(condition) if i not in changed)].append(place)
+    for index, condition in enumerate(conditions):
+        groups[tuple(level for i, level in enumerate(condition) if i not in changed)].append(index)
     return list(groups.values())
 
 
-def _simple(conditions: Sequence[Condition]) -> Iterator[Contrast]:
-    for factor in range(len(conditions[0]) if conditions else 0):
-        for group in groups_of(conditions, [factor]):
-            for against, level in combinations(group, 2):
-                if against == group[0] or len(group) <= ALL_PAIRS:
-                    yield Contrast((factor,), level, against, against == group[0])
-
-
-def _changed(one: Condition, other: Condition) -> tuple[int, ...]:
-    return tuple(place for place, level in enumerate(one) if level != other[place])
+def _differing(one: Condition, other: Condition) -> tuple[int, ...]:
+    """Return the indices of the factors in which two conditions differ."""
+    return tuple(factor for factor, level in enumerate(one) if level != other[factor])

@@ -1,17 +1,24 @@
-"""The tables as readers see them, in the page and in LaTeX: one for each theme of measures."""
+"""A comparison's tables as the page and LaTeX show them: rounded, and split by theme."""
 
 import math
 from dataclasses import dataclass
+from itertools import chain
 
 from sim.comparison.measures import MEASURES, THEMES, Measure
-from sim.comparison.study import Result, Results, Study
-
-ROUNDING = 1e-7  # a difference below this share of the means is a solver's rounding
+from sim.comparison.study import Statistic, Statistics, Study
 
 
 @dataclass(frozen=True)
 class Cell:
-    """`value` ± `margin`, with a `note` on the runs behind it."""
+    """One number of a table, as text.
+
+    Attributes:
+        value: The number in its measure's unit, or a word such as "undefined".
+        margin: Half of its 95% interval, if it has one.
+        note: How many of the runs behind it had no value or never converged.
+        lower_bound: Whether the true value is at least this one.
+        clear: Whether it is a difference whose interval excludes zero.
+    """
 
     value: str
     margin: str = ""
@@ -26,8 +33,15 @@ class Cell:
 
 
 @dataclass(frozen=True)
-class Grid:
-    """Each row has a text for each of `labels`, then a cell for each of `headings`."""
+class DisplayTable:
+    """The measures of one theme.
+
+    Attributes:
+        title: The name of the theme.
+        labels: The headings of the columns on the left, which say what a row is about.
+        headings: The headings of the measures.
+        rows: For each row, a text for each of `labels` and a cell for each of `headings`.
+    """
 
     title: str
     labels: list[str]
@@ -35,80 +49,67 @@ class Grid:
     rows: list[tuple[list[str], list[Cell]]]
 
 
-def run_grids(study: Study) -> list[Grid]:
-    lines = []
-    for condition, rows in zip(study.conditions, study.measured, strict=True):
-        for seed, row in rows.items():
-            cells = {
-                name: Cell(
-                    figure(row[name], each), lower_bound=each.capped and not row["converged"]
-                )
-                for name, each in MEASURES.items()
-            }
-            lines.append(([*condition[::-1], str(seed)], cells))
-    return _grids([*study.factors[::-1], "seed"], lines)
+def run_tables(study: Study) -> list[DisplayTable]:
+    """Make the tables that have a row for each run."""
+    rows = []
+    for condition, by_seed in zip(study.conditions, study.measured, strict=True):
+        for seed, values in by_seed.items():
+            cells = {}
+            for name, measure in MEASURES.items():
+                capped = measure.capped and not values["converged"]
+                cells[name] = Cell(_format(values[name], measure), lower_bound=capped)
+            rows.append(([*condition[::-1], str(seed)], cells))
+    return _by_theme([*study.factors[::-1], "seed"], rows)
 
 
-def mean_grids(study: Study) -> list[Grid]:
-    lines = [
-        ([*condition[::-1], str(len(runs))], _cells(results))
-        for condition, runs, results in zip(
-            study.conditions, study.runs, study.averages, strict=True
-        )
+def mean_tables(study: Study) -> list[DisplayTable]:
+    """Make the tables that have a row for each condition."""
+    rows = [
+        ([*condition[::-1], str(len(study.runs[c]))], _cells(study.averages[c]))
+        for c, condition in enumerate(study.conditions)
     ]
-    return _grids([*study.factors[::-1], "runs"], lines)
+    return _by_theme([*study.factors[::-1], "runs"], rows)
 
 
-def difference_grids(study: Study) -> list[Grid]:
-    lines = []
-    for each in study.contrasts:
-        if each.main:
-            level, against = (study.name(side, each.changed) for side in (each.level, each.against))
-            results = settled(study, each.level, each.against)
-            pairs = len(study.runs[each.level].keys() & study.runs[each.against].keys())
-            where = study.name(each.level, study.others(each.changed))
-            labels = [f"{level} minus {against}", where, str(pairs)]
-            lines.append((labels, _cells(results, difference=True)))
-    names = ["difference", "with", "pairs"]
-    if not any(labels[1] for labels, _ in lines):
-        names, lines = names[::2], [(labels[::2], cells) for labels, cells in lines]
-    return _grids(names, lines, difference=True)
+def difference_tables(study: Study) -> list[DisplayTable]:
+    """Make the tables that have a row for each main contrast."""
+    rows = []
+    for each in chain(*study.main_contrasts.values()):
+        name = " minus ".join(study.label(c, each.changed) for c in (each.level, each.against))
+        setting = study.label(each.level, study.other_factors(each.changed))
+        pairs = len(study.runs[each.level].keys() & study.runs[each.against].keys())
+        cells = _cells(study.rounded_difference(each.level, each.against), difference=True)
+        rows.append(([name, setting, str(pairs)], cells))
+    labels = ["difference", "with", "pairs"]
+    if not any(setting for (_, setting, _), _ in rows):
+        # No other factor varies, so the middle column would be empty.
+        labels, rows = labels[::2], [(texts[::2], cells) for texts, cells in rows]
+    return _by_theme(labels, rows, difference=True)
 
 
-def settled(study: Study, level: int, against: int) -> Results:
-    """Paired differences, with mere rounding shown as no difference."""
-    results = study.paired(level, against)
-    for name, result in results.items():
-        noise = ROUNDING * abs(study.averages[level][name].mean)
-        if abs(result.mean) <= noise and not result.high - result.low > 2 * noise:
-            end = 0.0 if result.n > 1 else math.nan
-            results[name] = result._replace(mean=0.0, low=end, high=end)
-    return results
-
-
-def is_clear(difference: Result) -> bool:
-    return difference.low > 0 or difference.high < 0
-
-
-def cell_of(result: Result, measure: Measure, *, difference: bool = False) -> Cell:
-    total, notes = result.n + result.undefined, []
-    if result.undefined and result.n:
-        notes.append(f"{result.undefined} of {total} undefined")
-    if result.capped:
-        notes.append(f"{result.capped} of {total} {'capped' if difference else 'never'}")
-    margin = (result.high - result.mean) * measure.scale
-    decimals = _decimals(result.mean * measure.scale, margin)
-    value = figure(result.mean, measure, decimals) if total else "no pairs"
+def cell_of(statistic: Statistic, measure: Measure, *, difference: bool = False) -> Cell:
+    """Write a mean or a `difference` with as many decimals as its interval warrants."""
+    total, notes = statistic.n + statistic.undefined, []
+    if statistic.undefined and statistic.n:
+        notes.append(f"{statistic.undefined} of {total} undefined")
+    if statistic.capped:
+        notes.append(f"{statistic.capped} of {total} {'capped' if difference else 'never'}")
+    margin = (statistic.high - statistic.mean) * measure.scale
+    decimals = _decimals(statistic.mean * measure.scale, margin)
+    value = _format(statistic.mean, measure, decimals) if total else "no pairs"
+    # Runs that were all capped at one length have a margin of zero, which would claim certainty.
+    has_margin = statistic.n > 1 and (margin or not statistic.capped)
     return Cell(
-        ("+" if difference and result.mean > 0 else "") + value,
-        f"{margin:,.{decimals}f}" if result.n > 1 and (margin or not result.capped) else "",
+        ("+" if difference and statistic.mean > 0 else "") + value,
+        f"{margin:,.{decimals}f}" if has_margin else "",
         ", ".join(notes),
-        lower_bound=result.capped > 0 and not difference,
-        clear=difference and is_clear(result),
+        lower_bound=statistic.capped > 0 and not difference,
+        clear=difference and statistic.excludes_zero,
     )
 
 
-def figure(value: float | None, measure: Measure, decimals: int | None = None) -> str:
+def _format(value: float | None, measure: Measure, decimals: int | None = None) -> str:
+    """Write a stored value in its measure's unit."""
     if value is None or math.isnan(value):
         return "undefined"
     shown = value * measure.scale
@@ -116,7 +117,10 @@ def figure(value: float | None, measure: Measure, decimals: int | None = None) -
 
 
 def _decimals(value: float, margin: float = math.nan) -> int:
-    """Two digits of the margin, but no more than four of the value. Without one, three."""
+    """Choose the decimals that show two digits of the margin, but at most four of the value.
+
+    Without a margin, a value gets three significant digits unless it is a whole number.
+    """
 
     def for_digits(number: float, digits: int) -> int:
         return min(max(digits - 1 - math.floor(math.log10(abs(number))), 0), 6)
@@ -126,23 +130,17 @@ def _decimals(value: float, margin: float = math.nan) -> int:
     return 0 if math.isnan(value) or value == round(value) else for_digits(value, 3)
 
 
-def _cells(results: Results, *, difference: bool = False) -> dict[str, Cell]:
-    return {
-        name: cell_of(results[name], measure, difference=difference)
-        for name, measure in MEASURES.items()
-    }
+def _cells(row: Statistics, *, difference: bool = False) -> dict[str, Cell]:
+    return {name: cell_of(row[name], MEASURES[name], difference=difference) for name in row}
 
 
-def _grids(
-    labels: list[str], lines: list[tuple[list[str], dict[str, Cell]]], *, difference: bool = False
-) -> list[Grid]:
-    return [
-        Grid(
-            title,
-            labels,
-            [measure.heading(difference=difference) for measure in theme],
-            [(texts, [cells[measure.name] for measure in theme]) for texts, cells in lines],
-        )
-        for title, theme in THEMES.items()
-        if lines
-    ]
+def _by_theme(
+    labels: list[str], rows: list[tuple[list[str], dict[str, Cell]]], *, difference: bool = False
+) -> list[DisplayTable]:
+    """Split rows that hold every measure into a table for each theme. No rows give no tables."""
+    tables = []
+    for title, theme in THEMES.items():
+        headings = [measure.heading(difference=difference) for measure in theme]
+        own_rows = [(texts, [cells[measure.name] for measure in theme]) for texts, cells in rows]
+        tables.append(DisplayTable(title, labels, headings, own_rows))
+    return tables if rows else []

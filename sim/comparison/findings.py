@@ -1,36 +1,47 @@
-"""Which method is better and how sure that is, in plain words."""
+"""A comparison's findings in plain words: which method is better, and how sure that is."""
 
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sim.comparison.contrasts import groups_of
-from sim.comparison.display_tables import cell_of, is_clear, settled
+from sim.comparison.display_tables import cell_of
 from sim.comparison.factors import WORLDS
 from sim.comparison.measures import MEASURES, Measure
-from sim.comparison.study import Result, Study
+from sim.comparison.study import Statistic, Study
+from sim.comparison.versions import code_notes
 
 HEADLINES = ("skill", "rounds_to_converge", "net_welfare", "welfare_share", "pick_evenness")
-TOTALS = ("net_welfare",)
-BRIEF_ROWS = 16
+TOTALS = ("net_welfare",)  # These headlines are sums over the rounds.
+MAX_TERMINAL_ROWS = 16
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """The level with the best mean in one setting, if there is one, and why.
+    """Which level of a factor is best by one measure, while the other factors are fixed.
 
-    It is `clear` if its paired interval against every other level lies on the better side of zero.
+    Attributes:
+        setting: The levels of the other factors.
+        text: The verdict and its evidence, in sentences.
+        leader: The level with the best mean, or None if there is a tie or no ranking.
+        clear: Whether its paired interval against each other level is on the better side of zero.
     """
 
     setting: str
-    leader: str | None
-    clear: bool
     text: str
+    leader: str | None = None
+    clear: bool = False
 
 
 @dataclass(frozen=True)
 class Finding:
-    """One measure across the levels of `factor`, with a verdict for each setting of the others."""
+    """How the levels of one factor compare by one measure. `str` gives it in a sentence or two.
+
+    Attributes:
+        factor: The name of the factor, or the names of several that change together.
+        measure: The measure.
+        verdicts: A verdict for each setting of the other factors.
+    """
 
     factor: str
     measure: Measure
@@ -46,25 +57,26 @@ class Finding:
             + (f"clearly in {clear[leader]})" if clear[leader] else "not clearly)")
             for leader, count in leads.most_common()
         ]
-        if level := len(self.verdicts) - leads.total():
-            parts.append(f"none leads in {level}")
+        if undecided := len(self.verdicts) - leads.total():
+            parts.append(f"none leads in {undecided}")
         return f"Of {len(self.verdicts)} settings, {'; '.join(parts)}."
 
 
 def findings(study: Study) -> list[Finding]:
-    """For the rivals and every other factor that is a method or an option, not a world."""
-    options = [(f,) for f in study.others(study.rivals) if study.factors[f] not in WORLDS]
+    """Judge the main factors by each headline measure, then each other factor but the worlds."""
+    others = study.other_factors(study.main_factors)
+    options = [(factor,) for factor in others if study.factors[factor] not in WORLDS]
     found = []
-    for changed in [study.rivals, *options]:
+    for changed in [study.main_factors, *options]:
         if groups := [group for group in groups_of(study.conditions, changed) if len(group) > 1]:
             for measure in (MEASURES[name] for name in HEADLINES):
                 verdicts = [_verdict(study, changed, group, measure) for group in groups]
-                found.append(Finding(study.title(changed), measure, verdicts))
+                found.append(Finding(study.factor_names(changed), measure, verdicts))
     return found
 
 
 def overview(study: Study) -> list[str]:
-    """The headline measures of a sweep that has one setting, and so nothing to compare."""
+    """List the headline means of a study with one condition. Any other study gets no lines."""
     if len(study.conditions) != 1:
         return []
     return [
@@ -74,15 +86,15 @@ def overview(study: Study) -> list[str]:
 
 
 def in_brief(study: Study) -> list[str]:
-    """A few lines for the terminal: the means if they are few, and who leads."""
+    """Return a few lines for the terminal: the means, if they are few, and which levels lead."""
     lines = []
-    if 0 < len(study.conditions) <= BRIEF_ROWS:
+    if 0 < len(study.conditions) <= MAX_TERMINAL_ROWS:
         measures = [MEASURES[name] for name in HEADLINES[:3]]
-        every = study.others([])[::-1]
-        rows = [[study.title(every), "runs", *(measure.heading() for measure in measures)]]
+        every = study.other_factors()[::-1]
+        rows = [[study.factor_names(every), "runs", *(measure.heading() for measure in measures)]]
         for c, means in enumerate(study.averages):
             cells = (_ascii(cell_of(means[measure.name], measure)) for measure in measures)
-            rows.append([study.levels(c, every), str(len(study.runs[c])), *cells])
+            rows.append([study.level_names(c, every), str(len(study.runs[c])), *cells])
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
     lines += [
@@ -96,27 +108,30 @@ def in_brief(study: Study) -> list[str]:
 
 
 def input_notes(study: Study) -> list[str]:
-    """What the readers had to say of the inputs, once each."""
-    runs = (run for runs in study.runs for run in runs.values())
-    return list(dict.fromkeys(note for run in runs for note in run.summary["inputs"]["notes"]))
+    """Return the notes that the runs made while reading their inputs, each only once."""
+    notes = (note for run in study.all_runs for note in run.summary["inputs"]["notes"])
+    return list(dict.fromkeys(notes))
 
 
 def cautions(study: Study) -> list[str]:
-    """What a reader must know before quoting a figure."""
-    rows = [row for rows in study.measured for row in rows.values()]
-    runs = [run for runs in study.runs for run in runs.values()]
+    """Return what a reader must know before quoting a result, as sentences."""
+    rows = [row for by_seed in study.measured for row in by_seed.values()]
+    runs = study.all_runs
+    unconverged = sum(not row["converged"] for row in rows)
+    unskilled = sum(not (row["skill"] or 0) > 0 for row in rows)
+    inaccurate = sum(row["accuracy"] <= row["baseline_accuracy"] for row in rows)
+    stopped = sum(run.summary["rounds"] < run.settings["rounds"] for run in runs)
+    idle = sum(bool((run.rounds["aggregated"] == 0).any()) for run in runs)
     counts = {
         "never converged. They count at their planned length, so a mean that holds one is a "
-        "lower bound": sum(not row["converged"] for row in rows),
+        "lower bound": unconverged,
         "ended without positive skill, that is, no better than the base rates. Money per point of "
-        "skill is undefined for them": sum(not (row["skill"] or 0) > 0 for row in rows),
+        "skill is undefined for them": unskilled,
         "ended with an accuracy no higher than that of always answering the commonest severity, "
-        "so judge learning by skill": sum(r["accuracy"] <= r["baseline_accuracy"] for r in rows),
+        "so judge learning by skill": inaccurate,
         "stopped early, so their totals cover fewer rounds. A curve ends where its first run "
-        "did": sum(run.summary["rounds"] < run.settings["rounds"] for run in runs),
-        "had rounds without any update. A mean loss leaves those rounds out": sum(
-            bool((run.rounds["aggregated"] == 0).any()) for run in runs
-        ),
+        "did": stopped,
+        "had rounds without any update. A mean loss leaves those rounds out": idle,
     }
     notes = [f"{count} of {len(rows)} runs {what}." for what, count in counts.items() if count]
     if study.repeats:
@@ -132,43 +147,48 @@ def cautions(study: Study) -> list[str]:
         notes.append("One seed gives no interval. Add more with 'seed=range(10)'.")
     if len({str(run.summary["versions"]) for run in runs}) > 1:
         notes.append("The runs were made with different versions of the software.")
-    return notes + input_notes(study)
+    return notes + code_notes(runs) + input_notes(study)
 
 
 def _verdict(study: Study, changed: Sequence[int], group: list[int], measure: Measure) -> Verdict:
-    setting = study.name(group[0], study.others(changed))
+    """Rank the conditions in `group`, which differ only in the factors `changed`."""
+    setting = study.label(group[0], study.other_factors(changed))
     means = {c: study.averages[c][measure.name] for c in group}
     if undefined := sum(mean.undefined for mean in means.values()):
-        return Verdict(setting, None, False, f"No ranking: it is undefined in {undefined} runs.")
+        return Verdict(setting, f"No ranking: it is undefined in {undefined} runs.")
     if all(mean.capped == mean.n for mean in means.values()):
-        return Verdict(setting, None, False, "No run converged.")
+        return Verdict(setting, "No run converged.")
     runs = [run for c in group for run in study.runs[c].values()]
     lengths = {run.settings["rounds"] for run in runs}
     if len(lengths) > 1 and any(mean.capped for mean in means.values()):
-        return Verdict(setting, None, False, "No ranking: runs of unequal length never converged.")
+        return Verdict(setting, "No ranking: runs of unequal length never converged.")
     if measure.name in TOTALS and len({r.summary["rounds"] for r in runs}) > 1:
-        return Verdict(setting, None, False, "No ranking: it is a total of runs of unequal length.")
+        return Verdict(setting, "No ranking: it is a total of runs of unequal length.")
     best, *rest = sorted(group, key=lambda c: -measure.better * means[c].mean)
-    gaps = {c: settled(study, best, c)[measure.name] for c in rest}
-    names = {c: study.name(c, changed) for c in group}
-    shown = {c: _amount(means[c], measure) for c in group}
+    gaps = {c: study.rounded_difference(best, c)[measure.name] for c in rest}
+    names = {c: study.label(c, changed) for c in group}
+    shown = {c: _describe_mean(means[c], measure) for c in group}
     if tied := [c for c in rest if gaps[c].mean == 0 and not gaps[c].high > 0]:
         who = "All" if tied == rest else " and ".join(names[c] for c in (best, *tied))
-        return Verdict(setting, None, False, f"{who} are level, at {shown[best]}.")
-    unsure = [c for c in rest if not (is_clear(gaps[c]) and gaps[c].mean * measure.better > 0)]
+        return Verdict(setting, f"{who} are level, at {shown[best]}.")
+    unsure = [c for c in rest if not (gaps[c].excludes_zero and gaps[c].mean * measure.better > 0)]
+    # The leader is set against the best level that it does not clearly beat, or else the runner-up.
     rival = (unsure or rest)[0]
     lead = "is clearly best" if not unsure else "has the best mean"
     text = f"{names[best]} {lead}: {shown[best]}, against {shown[rival]} for {names[rival]}. "
-    return Verdict(setting, names[best], not unsure, text + _gap(gaps[rival], measure, not unsure))
+    text += _describe_gap(gaps[rival], measure, clear=not unsure)
+    return Verdict(setting, text, leader=names[best], clear=not unsure)
 
 
-def _amount(mean: Result, measure: Measure) -> str:
+def _describe_mean(mean: Statistic, measure: Measure) -> str:
+    """Write a mean with its unit, and say how many of its runs never converged."""
     cell = cell_of(mean, measure)
     text = ("at least " if cell.lower_bound else "") + cell.value + measure.unit
     return text + (f" ({mean.capped} of {mean.n} never converged)" if mean.capped else "")
 
 
-def _gap(gap: Result, measure: Measure, clear: bool) -> str:
+def _describe_gap(gap: Statistic, measure: Measure, *, clear: bool) -> str:
+    """Say how large a lead is, and whether the seeds settle it."""
     if gap.n < 2:
         return f"They share {'one' if gap.n else 'no'} seed, so how sure that is cannot be said."
     cell = cell_of(gap, measure, difference=True)
@@ -180,5 +200,5 @@ def _gap(gap: Result, measure: Measure, clear: bool) -> str:
 
 
 def _ascii(text: object) -> str:
-    """Not every terminal can print the sign."""
+    """Spell out the sign ±, which not every terminal can print."""
     return str(text).replace("±", "+/-")

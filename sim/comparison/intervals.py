@@ -1,4 +1,4 @@
-"""Means with Student's t intervals."""
+"""Means with their 95% confidence intervals, from Student's t distribution."""
 
 from typing import NamedTuple
 
@@ -10,7 +10,15 @@ Array = NDArray[np.float64]
 
 
 class Estimate(NamedTuple):
-    """Of `n` values: their mean, its 95% interval, and the two-sided p-value of a zero mean."""
+    """Means and their uncertainty, as arrays of one shape. What cannot be estimated is NaN.
+
+    Attributes:
+        n: The number of values in each mean.
+        mean: The means.
+        low: The lower ends of their 95% intervals.
+        high: The upper ends.
+        p_value: The two-sided p-value of a t-test against a mean of zero.
+    """
 
     n: NDArray[np.int64]
     mean: Array
@@ -20,10 +28,13 @@ class Estimate(NamedTuple):
 
 
 def estimate(values: Array) -> Estimate:
-    """Along the first axis, where NaN is a missing value. One value has no interval."""
+    """Estimate the mean along the first axis of `values`, in which NaN is a missing value.
+
+    A single value gives no interval, and equal values give no p-value.
+    """
     n = np.isfinite(values).sum(axis=0)
     with np.errstate(invalid="ignore", divide="ignore"):
-        # Measured from one of the values, equal ones have their own mean and no spread, exactly.
+        # Summing the offsets from one of the values keeps the mean of equal values exact.
         origin = np.fmax.reduce(values, axis=0, initial=np.nan)
         mean = origin + np.nansum(values - origin, axis=0) / n
         error = np.sqrt(np.nansum((values - mean) ** 2, axis=0) / (n - 1) / n)

@@ -1,8 +1,8 @@
-"""Tables for a paper, in which users' text stays text."""
+"""A comparison's tables in LaTeX, ready for a paper."""
 
 from collections.abc import Sequence
 
-from sim.comparison.display_tables import Cell, Grid
+from sim.comparison.display_tables import Cell, DisplayTable
 
 PREAMBLE = r"% Needs \usepackage[T1]{fontenc} and \usepackage{array,booktabs,longtable}."
 # A control character could end a row, and TeX would join some pairs into a dash or a quote.
@@ -22,37 +22,33 @@ ESCAPES = str.maketrans(
 )
 
 
-def latex(grids: Sequence[Grid], caption: str, *, synthetic: bool) -> str:
-    """One long table for each grid."""
+def latex(tables: Sequence[DisplayTable], caption: str, *, synthetic: bool) -> str:
+    """Return a `longtable` for each table. Its caption is its title followed by `caption`."""
     caption += " Synthetic accidents." if synthetic else ""
-    return "\n\n".join([PREAMBLE, *(_table(grid, caption) for grid in grids)]) + "\n"
+    return "\n\n".join([PREAMBLE, *(_longtable(each, caption) for each in tables)]) + "\n"
 
 
-def _table(grid: Grid, caption: str) -> str:
-    # Shares of the line, so that long headings and names wrap and any number of columns fits.
-    weights = [
-        *(
-            min(max(len(name), *(len(texts[i]) for texts, _ in grid.rows)), 20) + 3
-            for i, name in enumerate(grid.labels)
-        ),
-        *[18] * len(grid.headings),
-    ]
-    sides = ["right"] * len(grid.labels) + ["left"] * len(grid.headings)
+def _longtable(table: DisplayTable, caption: str) -> str:
+    # Each column gets a share of the line, so that long text wraps and any number of columns fits.
+    label_columns = zip(table.labels, *(texts for texts, _ in table.rows), strict=True)
+    weights = [min(max(map(len, column)), 20) + 3 for column in label_columns]
+    weights += [18] * len(table.headings)
+    sides = ["right"] * len(table.labels) + ["left"] * len(table.headings)
     columns = "".join(
         rf">{{\ragged{side}\arraybackslash}}"
         rf"p{{\dimexpr{weight / sum(weights) - 0.0005:.3f}\linewidth-2\tabcolsep}}"
         for side, weight in zip(sides, weights, strict=True)
     )
-    head = [r"\toprule", _row([*map(_text, grid.labels + grid.headings)]), r"\midrule"]
+    head = [r"\toprule", _row([*map(_escape, table.labels + table.headings)]), r"\midrule"]
     lines = [
         r"{\footnotesize\setlength{\tabcolsep}{3pt}",
         rf"\begin{{longtable}}{{{columns}}}",
-        rf"\caption{{{_text(f'{grid.title}. {caption}')}}} \\",
+        rf"\caption{{{_escape(f'{table.title}. {caption}')}}} \\",
         *head,
         r"\endfirsthead",
         *head,
         r"\endhead",
-        *(_row([*map(_text, texts), *map(_cell, cells)]) for texts, cells in grid.rows),
+        *(_row([*map(_escape, texts), *map(_cell, cells)]) for texts, cells in table.rows),
         r"\bottomrule",
         r"\end{longtable}}",
     ]
@@ -60,6 +56,7 @@ def _table(grid: Grid, caption: str) -> str:
 
 
 def _cell(cell: Cell) -> str:
+    """Set a cell's numbers in math mode. A word such as "undefined" stays text."""
     if not cell.value[-1].isdigit():
         return cell.value
     number = (cell.value + (rf" \pm {cell.margin}" if cell.margin else "")).replace(",", "{,}")
@@ -72,5 +69,6 @@ def _row(cells: Sequence[str]) -> str:
     return " & ".join(cells) + r" \\"
 
 
-def _text(text: str) -> str:
+def _escape(text: str) -> str:
+    """Make any text, such as a user's name for a method, print as it is."""
     return text.translate(ESCAPES)

@@ -1,4 +1,4 @@
-"""What is measured of each run. `docs/comparisons.md` explains the columns."""
+"""The measures by which runs are compared. `docs/comparisons.md` defines each of them."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -12,10 +12,15 @@ from sim.store.run import Run
 
 @dataclass(frozen=True)
 class Measure:
-    """A column, and how readers see it: multiplied by `scale`, in `unit`.
+    """One number that is taken from every run, and how it is shown to readers.
 
-    `better` is 1 where more is better, and -1 where less is. A `capped` measure counts a run that
-    never converged at its planned length.
+    Attributes:
+        name: Its column in `runs.csv`.
+        title: Its name in the page and in LaTeX.
+        unit: The unit in which it is shown.
+        scale: The factor from the stored value to that unit.
+        better: 1 if more is better, and -1 if less is.
+        capped: Whether a run that never converged counts with its planned length.
     """
 
     name: str
@@ -26,10 +31,12 @@ class Measure:
     capped: bool = False
 
     def heading(self, *, difference: bool = False) -> str:
+        """Return the title with its unit. A `difference` of percentages is in points."""
         unit = "points" if difference and self.unit == "%" else self.unit
         return f"{self.title} ({unit})" if unit else self.title
 
 
+# The page and the LaTeX files have one table for each theme.
 THEMES = {
     "Learning": (
         Measure("accuracy", "Accuracy", "%", 100),
@@ -66,15 +73,16 @@ THEMES = {
     ),
 }
 MEASURES = {measure.name: measure for theme in THEMES.values() for measure in theme}
+# These columns of `runs.csv` describe a run, and are not compared.
 FACTS = ("synthetic", "rounds_run", "baseline_accuracy", "pooled_skill", "converged")
 
 
 def measure_run(run: Run) -> dict[str, Any]:
-    """The facts and measures of a run. One that is undefined is None."""
+    """Return the run's value of each of `FACTS` and `MEASURES`, or None where it is undefined."""
     summary, totals = run.summary, run.summary["totals"]
     skill, pooled = summary["final"]["skill"], summary["pooled"]["skill"]
     reached = summary["convergence"]["round"]
-    # The planned length: a run that stalled and was stopped early must not look quick.
+    # A run that stalled and was stopped early must not look quick, so its planned length counts.
     rounds = reached or run.settings["rounds"]
     by_vehicle = run.selections.groupby("vehicle")["paid"]
     values = {
@@ -89,19 +97,23 @@ def measure_run(run: Run) -> dict[str, Any]:
         "rounds_to_converge": rounds,
         "seconds_to_converge": rounds * Schedule(**run.settings["schedule"]).round,
         "paid_per_skill_point": _ratio(totals["paid"] / 100, skill),
-        "pick_evenness": jain(by_vehicle.size(), summary["vehicles"]),
-        "pay_evenness": jain(by_vehicle.sum(), summary["vehicles"]),
+        "pick_evenness": jain_index(by_vehicle.size(), summary["vehicles"]),
+        "pay_evenness": jain_index(by_vehicle.sum(), summary["vehicles"]),
         "missed_share": _ratio(totals["missed"], totals["missed"] + totals["aggregated"]),
         "welfare_share": summary["welfare_share"],
     }
     return {name: values[name] for name in (*FACTS, *MEASURES)}
 
 
-def jain(amounts: "pd.Series[Any]", fleet: int) -> float | None:
-    """Jain's index, from 1 / fleet to 1. Vehicles that have no amount count as zero."""
+def jain_index(amounts: "pd.Series[Any]", fleet: int) -> float | None:
+    """Return Jain's fairness index of `amounts` among `fleet` vehicles, from 1 / `fleet` to 1.
+
+    A vehicle that has no entry counts as zero. The index is None if all amounts are zero.
+    """
     values = amounts.to_numpy(float)
     return _ratio(float(values.sum() ** 2), fleet * float(np.square(values).sum()))
 
 
 def _ratio(amount: float | None, divisor: float | None) -> float | None:
+    """Divide, or return None unless there is an amount and the divisor is positive."""
     return amount / divisor if amount is not None and divisor and divisor > 0 else None

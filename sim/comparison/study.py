@@ -1,5 +1,6 @@
-"""Runs grouped into conditions, and the tables that compare them."""
+"""Runs grouped into conditions, and the statistics that compare them."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -7,17 +8,28 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from sim.comparison.contrasts import contrasts_of
+from sim.comparison.contrasts import Contrast, contrasts_of
 from sim.comparison.factors import METHODS, WORLDS, Condition, conditions_of, number, order
 from sim.comparison.intervals import estimate
 from sim.comparison.measures import FACTS, MEASURES, measure_run
 from sim.store.run import Run
 
+ROUNDING = 1e-7  # A difference below this share of the mean is a solver's rounding error.
 
-class Result(NamedTuple):
-    """One measure over `n` seeds or pairs of seeds, with NaN for what cannot be estimated.
 
-    `undefined` more had no value. `capped` of the `n` hold a run that never converged.
+class Statistic(NamedTuple):
+    """The mean of one measure over seeds, or of its difference over pairs of runs.
+
+    What cannot be estimated is NaN.
+
+    Attributes:
+        n: The number of runs or pairs in the mean.
+        undefined: The number that are left out because they have no value.
+        capped: The number in which a run never converged, and counts with its planned length.
+        mean: The mean, in the unit of `runs.csv`.
+        low: The lower end of its 95% interval.
+        high: The upper end.
+        p_value: The two-sided p-value of a t-test against a mean of zero.
     """
 
     n: int
@@ -28,15 +40,31 @@ class Result(NamedTuple):
     high: float
     p_value: float
 
+    @property
+    def excludes_zero(self) -> bool:
+        """Whether the whole interval lies on one side of zero."""
+        return self.low > 0 or self.high < 0
 
-Results = dict[str, Result]
+
+Statistics = dict[str, Statistic]  # The keys are the names of the measures.
 
 
 class Study:
-    """The comparison of `runs`. Its order follows their settings, never their folders.
+    """The comparison of some runs, in an order that follows their settings and never their folders.
 
-    `runs[c]` has the runs of `conditions[c]` by seed. `repeats` are the runs left out because
-    another has the same settings and seed.
+    A factor is a setting that varies, and a level is one of its values. A condition has one level
+    of each factor, so its runs differ only in their seed. Methods take factors and conditions by
+    their index.
+
+    Attributes:
+        factors: The names of the factors, methods first.
+        conditions: Each condition's levels. Baselines come first.
+        runs: Each condition's runs, by seed.
+        all_runs: The same runs in one list.
+        repeats: The runs that are left out because another has the same settings and seed.
+        measured: Each condition's results of `measure_run`, by seed.
+        synthetic: Whether each condition rests on synthetic accidents.
+        contrasts: The pairs of conditions that are compared.
     """
 
     def __init__(self, runs: Sequence[Run]) -> None:
@@ -44,7 +72,7 @@ class Study:
         self.conditions = sorted(set(conditions), key=lambda each: order(self.factors, each))
         found: dict[Condition, dict[int, Run]] = {each: {} for each in self.conditions}
         self.repeats: list[Run] = []
-        # Of repeats, the one with the fewest threads counts, wherever it is stored.
+        # Among repeats, the run with the fewest threads counts, wherever it is stored.
         for run, condition in sorted(
             zip(runs, conditions, strict=True),
             key=lambda pair: (pair[0].settings["seed"], pair[0].settings["threads"]),
@@ -52,42 +80,74 @@ class Study:
             if found[condition].setdefault(run.settings["seed"], run) is not run:
                 self.repeats.append(run)
         self.runs = list(found.values())
+        self.all_runs = [run for by_seed in self.runs for run in by_seed.values()]
         self.measured = [{s: measure_run(run) for s, run in each.items()} for each in self.runs]
-        self.contrasts = contrasts_of(self.factors, self.conditions)
         self.synthetic = [any(row["synthetic"] for row in rows.values()) for rows in self.measured]
+        self.contrasts = contrasts_of(self.factors, self.conditions)
 
     @cached_property
-    def averages(self) -> list[Results]:
-        """Each condition's means."""
-        return [
-            _results(_matrix(rows, list(rows)), sum(not row["converged"] for row in rows.values()))
-            for rows in self.measured
-        ]
+    def averages(self) -> list[Statistics]:
+        """Each condition's means over its seeds."""
+        averages = []
+        for rows in self.measured:
+            capped = sum(not row["converged"] for row in rows.values())
+            averages.append(_statistics(_matrix(rows, list(rows)), capped))
+        return averages
 
-    def paired(self, level: int, against: int) -> Results:
-        """One condition minus another, on the seeds that both have."""
+    def difference(self, level: int, against: int) -> Statistics:
+        """Subtract condition `against` from condition `level`, on the seeds that both have."""
         ours, theirs = self.measured[level], self.measured[against]
         seeds = [seed for seed in ours if seed in theirs]
         capped = sum(not (ours[s]["converged"] and theirs[s]["converged"]) for s in seeds)
-        return _results(_matrix(ours, seeds) - _matrix(theirs, seeds), capped)
+        return _statistics(_matrix(ours, seeds) - _matrix(theirs, seeds), capped)
+
+    def rounded_difference(self, level: int, against: int) -> Statistics:
+        """Return `difference` as readers see it, with a mere rounding error shown as zero."""
+        gaps = self.difference(level, against)
+        for name, gap in gaps.items():
+            noise = ROUNDING * abs(self.averages[level][name].mean)
+            # The second test is negated so that it also holds where there is no interval.
+            if abs(gap.mean) <= noise and not gap.high - gap.low > 2 * noise:
+                end = 0.0 if gap.n > 1 else math.nan
+                gaps[name] = gap._replace(mean=0.0, low=end, high=end)
+        return gaps
 
     @cached_property
-    def rivals(self) -> tuple[int, ...]:
-        """The factors whose levels stand side by side: the first, and any that move with it."""
-        tangled = [c.changed for c in self.contrasts if 0 in c.changed]
-        return tuple(sorted({factor for changed in tangled for factor in changed}))
+    def main_factors(self) -> tuple[int, ...]:
+        """The factors whose levels stand side by side: the first, and any that change with it."""
+        with_first = [each.changed for each in self.contrasts if 0 in each.changed]
+        return tuple(sorted({factor for changed in with_first for factor in changed}))
 
-    def others(self, changed: Sequence[int]) -> list[int]:
-        return [factor for factor in range(len(self.factors)) if factor not in changed]
+    @cached_property
+    def main_contrasts(self) -> dict[tuple[int, ...], list[Contrast]]:
+        """The contrasts that the page shows, by the factors that they change."""
+        by_factors: dict[tuple[int, ...], list[Contrast]] = {}
+        for each in self.contrasts:
+            if each.main:
+                by_factors.setdefault(each.changed, []).append(each)
+        return by_factors
 
-    def title(self, factors: Sequence[int]) -> str:
+    def other_factors(self, factors: Sequence[int] = ()) -> list[int]:
+        """Return every factor that is not among `factors`."""
+        return [factor for factor in range(len(self.factors)) if factor not in factors]
+
+    def first_run(self, condition: int) -> Run:
+        """Return the condition's run with the lowest seed, for what all of its runs share."""
+        return next(iter(self.runs[condition].values()))
+
+    def factor_names(self, factors: Sequence[int]) -> str:
+        """Join the names of `factors`, as in "method, selector"."""
         return ", ".join(self.factors[factor] for factor in factors)
 
-    def levels(self, condition: int, factors: Sequence[int]) -> str:
+    def level_names(self, condition: int, factors: Sequence[int]) -> str:
+        """Join the condition's levels of `factors`, as in "none, lis"."""
         return ", ".join(self.conditions[condition][factor] for factor in factors)
 
-    def name(self, condition: int, factors: Sequence[int]) -> str:
-        """Levels for a reader: `lis` speaks for itself, and `0.1` needs its setting."""
+    def label(self, condition: int, factors: Sequence[int]) -> str:
+        """Name the condition's levels of `factors` for a reader, as in "lis, learner.rate=0.1".
+
+        A method or a world needs no factor's name. A level "none" is left out unless all are.
+        """
         pairs = [(self.factors[f], self.conditions[condition][f]) for f in factors]
         chosen = [pair for pair in pairs if pair[1] != "none"] or pairs
         return ", ".join(
@@ -96,36 +156,41 @@ class Study:
         )
 
     def table(self) -> pd.DataFrame:
+        """Return the table `runs.csv`, which has a row for each run."""
         rows = [
             (condition, seed, *row.values())
             for condition, rows in enumerate(self.measured)
             for seed, row in rows.items()
         ]
         table = self._frame(rows, ["seed", *FACTS, *MEASURES])
+        # A measure that is None in every run would otherwise be a column of objects.
         empty = [name for name in ("pooled_skill", *MEASURES) if table[name].dtype == object]
         return table.astype(dict.fromkeys(empty, float))
 
     def means(self) -> pd.DataFrame:
+        """Return the table `means.csv`, which has a row for each condition and measure."""
         rows = [
-            (c, self.synthetic[c], name, *result[:-1], result.capped > 0)
-            for c, results in enumerate(self.averages)
-            for name, result in results.items()
+            (c, self.synthetic[c], name, *mean[:-1], mean.capped > 0)  # The p-value is left out.
+            for c, means in enumerate(self.averages)
+            for name, mean in means.items()
         ]
         columns = "synthetic measure runs undefined never_converged mean low high lower_bound"
         return self._frame(rows, columns.split())
 
     def differences(self) -> pd.DataFrame:
+        """Return the table `differences.csv`, which has a row for each contrast and measure."""
         rows = []
         for each in self.contrasts:
-            levels = (self.levels(side, each.changed) for side in (each.level, each.against))
+            levels = (self.level_names(side, each.changed) for side in (each.level, each.against))
             synthetic = self.synthetic[each.level] or self.synthetic[each.against]
-            start = (each.level, synthetic, self.title(each.changed), *levels)
-            results = self.paired(each.level, each.against)
-            rows += [(*start, name, *result) for name, result in results.items()]
+            start = (each.level, synthetic, self.factor_names(each.changed), *levels)
+            gaps = self.difference(each.level, each.against)
+            rows += [(*start, name, *gap) for name, gap in gaps.items()]
         columns = "synthetic factor level against measure pairs undefined never_converged"
         return self._frame(rows, [*columns.split(), "mean", "low", "high", "p_value"])
 
     def rounds(self) -> pd.DataFrame:
+        """Return the rounds of all runs in one table, with their factors and seeds in front."""
         parts = [
             run.rounds.assign(condition=c, seed=seed, synthetic=self.synthetic[c])
             for c, runs in enumerate(self.runs)
@@ -136,13 +201,17 @@ class Study:
         return self._with_factors(table[[*first, *table.columns.drop(first)]])
 
     def _frame(self, rows: list[tuple[Any, ...]], columns: list[str]) -> pd.DataFrame:
+        """Make a table from rows that hold a condition's index and then a value for each column."""
         return self._with_factors(pd.DataFrame(rows, columns=["condition", *columns]))
 
     def _with_factors(self, table: pd.DataFrame) -> pd.DataFrame:
-        """In place of the column `condition`, one for each factor: numbers if all levels are."""
+        """Replace the first column, `condition`, with a column for each factor.
+
+        A factor's column holds numbers if all of its levels are numbers.
+        """
         columns = {}
-        for place, factor in enumerate(self.factors):
-            levels = [condition[place] for condition in self.conditions]
+        for index, factor in enumerate(self.factors):
+            levels = [condition[index] for condition in self.conditions]
             numbers = [number(level) for level in levels]
             column = pd.Series(levels if None in numbers else numbers)
             columns[factor] = column.iloc[table["condition"].to_numpy(int)].set_axis(table.index)
@@ -150,13 +219,15 @@ class Study:
 
 
 def _matrix(rows: dict[int, dict[str, Any]], seeds: list[int]) -> np.ndarray:
+    """Return the measures of the runs with these seeds, with shape [seeds, measures]."""
     values = [[rows[seed][name] for name in MEASURES] for seed in seeds]
     return np.array(values, float).reshape(len(seeds), len(MEASURES))
 
 
-def _results(values: np.ndarray, never: int) -> Results:
+def _statistics(values: np.ndarray, capped: int) -> Statistics:
+    """Summarise `values`, of shape [seeds, measures], in which `capped` seeds never converged."""
     columns = zip(*(part.tolist() for part in estimate(values)), strict=True)
     return {
-        name: Result(n, len(values) - n, never if measure.capped else 0, *numbers)
+        name: Statistic(n, len(values) - n, capped if measure.capped else 0, *numbers)
         for (name, measure), (n, *numbers) in zip(MEASURES.items(), columns, strict=True)
     }

@@ -1,4 +1,4 @@
-"""Stepped colour scales, which read the same in colour, in grey and to the colour-blind."""
+"""Colour scales in discrete classes, which also read well in grey and to the colour-blind."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -9,61 +9,72 @@ from matplotlib.colors import to_hex
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike, NDArray
 
-from sim.figures.layout import LETTER, Sheet, short
+from sim.figures.labels import format_number
+from sim.figures.layout import LETTER_WIDTH, TICK_STEPS, Layout
 
-NOTHING = "#D4D4D4"
+MISSING_COLOUR = "#D4D4D4"
 
 
 @dataclass(frozen=True)
-class Steps:
-    """Classes between `edges`. Class 0 is for NaN, and the last takes whatever lies above."""
+class ColourScale:
+    """A colour for each class of values. Class 0 is for NaN.
+
+    Attributes:
+        edges: The rising bounds of the other classes. The last class also takes larger values.
+        open_ended: Whether the legend says "more" in place of the last edge.
+        integers: Whether each class is one whole number.
+    """
 
     edges: NDArray[np.float64]
     open_ended: bool = False
-    exact: bool = False  # each class is one whole number
+    integers: bool = False
 
     @classmethod
-    def even(cls, top: float) -> Self:
-        return cls(np.asarray(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(0, top or 1), float))
+    def linear(cls, top: float) -> Self:
+        """Make up to six classes of equal width that cover 0 to `top`."""
+        return cls(np.asarray(MaxNLocator(6, steps=TICK_STEPS).tick_values(0, top or 1), float))
 
     @classmethod
-    def counting(cls, top: float) -> Self:
-        """For whole numbers, with a class for each while they are few."""
-        return cls(np.arange(max(top, 1) + 2.0), exact=True) if top <= 7 else cls.even(top)
+    def for_counts(cls, top: float) -> Self:
+        """Make a class for each whole number from 0 to `top`, or a linear scale beyond 7."""
+        return cls(np.arange(max(top, 1) + 2.0), integers=True) if top <= 7 else cls.linear(top)
 
     @classmethod
-    def tenfold(cls, top: float) -> Self:
-        """Powers of ten from 1, for counts."""
+    def logarithmic(cls, top: float) -> Self:
+        """Make a class for each power of ten from 1 to `top`."""
         return cls(10.0 ** np.arange(np.floor(np.log10(max(top, 1))) + 2))
 
     @property
     def colours(self) -> list[str]:
+        """The colour of each class, from class 0."""
         shades = colormaps["viridis"](np.linspace(0.92, 0.05, len(self.edges) - 1))
-        return [NOTHING, *map(to_hex, shades)]
+        return [MISSING_COLOUR, *map(to_hex, shades)]
 
     def classes(self, values: ArrayLike) -> NDArray[np.intp]:
+        """Return the class of each value, in the shape of `values`."""
         numbers = np.asarray(values, float)
         return np.where(np.isnan(numbers), 0, np.digitize(numbers, self.edges[1:-1]) + 1)
 
-    def draw_key(
-        self, sheet: Sheet, x: float, y: float, label: str, nothing: str | None = None
-    ) -> None:
-        """A bar 2.1 inches wide and 0.4 high with its words, then the grey of `nothing`."""
+    def draw(self, figure: Layout, x: float, y: float, title: str, missing: str = "") -> None:
+        """Draw the scale as a colour bar, 2.1 by 0.4 inches, with its lower left corner at (x, y).
+
+        If `missing` is given, it labels a swatch of class 0 to the right of the bar.
+        """
         width = 2.1 / (len(self.edges) - 1)
-        starts = x + 0.05 + width * np.arange(len(self.edges))
-        boxes = [(start, y + 0.14, width, 0.1) for start in starts[:-1]]
+        places = x + 0.05 + width * np.arange(len(self.edges))
+        boxes = [(left, y + 0.14, width, 0.1) for left in places[:-1]]
         colours = self.colours[1:]
-        if nothing:
+        if missing:
             boxes.append((x + 2.45, y + 0.14, 0.3, 0.1))
-            colours.append(NOTHING)
-            sheet.text(x + 2.45, y + 0.02, nothing, 7)
-        sheet.boxes(boxes, facecolor=colours, edgecolor="face", linewidth=0.3)
-        sheet.text(x, y + 0.3, label)
-        marks = [short(edge) for edge in self.edges]
+            colours.append(MISSING_COLOUR)
+            figure.add_text(x + 2.45, y + 0.02, missing, 7)
+        figure.add_rectangles(boxes, facecolor=colours, edgecolor="face", linewidth=0.3)
+        figure.add_text(x, y + 0.3, title)
+        labels = [format_number(edge) for edge in self.edges]
         if self.open_ended:
-            marks[-1] = "more"
-        if self.exact:
-            starts, marks = starts[:-1] + width / 2, marks[:-1]
-        stride = 1 + (LETTER * max(map(len, marks)) > width)
-        for start, mark in list(zip(starts, marks, strict=True))[::stride]:
-            sheet.text(start, y + 0.02, mark, 7, ha="center")
+            labels[-1] = "more"
+        if self.integers:
+            places, labels = places[:-1] + width / 2, labels[:-1]
+        stride = 2 if LETTER_WIDTH * max(map(len, labels)) > width else 1
+        for place, label in zip(places[::stride], labels[::stride], strict=True):
+            figure.add_text(place, y + 0.02, label, 7, ha="center")

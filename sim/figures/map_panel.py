@@ -1,4 +1,4 @@
-"""One map on a sheet, with its scale bar and, where it needs one, an inset of London."""
+"""One map in a figure, with its scale bar and, where it needs one, an inset of London."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -11,85 +11,103 @@ from matplotlib.path import Path
 from matplotlib.transforms import Affine2D, Bbox, TransformedBbox
 from numpy.typing import ArrayLike, NDArray
 
-from sim.figures.base_map import Atlas, Points, Window, span, window_of
-from sim.figures.layout import Box, Sheet, short
-from sim.figures.style import INK
+from sim.figures.base_map import BaseMap, Points
+from sim.figures.labels import format_number
+from sim.figures.layout import Box, Layout
+from sim.figures.style import COLUMN_WIDTH, INK
 
-INSET = 0.36  # London's width, as a part of the map's longer side
-BAR = 0.2  # inches below the map, for its scale bar
+INSET_WIDTH = 0.36  # This is a share of the map's longer side.
+SCALE_BAR_HEIGHT = 0.2  # So many inches are kept free below the map.
 FRAME = {"facecolor": "none", "edgecolor": INK, "linewidth": 0.5, "zorder": 3}
 
 
-class View(NamedTuple):
-    place: Affine2D  # from km to inches
+class _View(NamedTuple):
+    """The main map or its inset. `box` is in inches, and `visible` has an entry for each ring."""
+
+    km_to_inches: Affine2D
     box: Bbox
     rings: list[Points]
-    shown: NDArray[np.bool_]
+    visible: NDArray[np.bool_]
 
 
 class MapPanel:
-    """The whole map in `box`, or the part around `focus`. It needs no ticks, so it has no Axes."""
+    """A map that is drawn straight onto a figure. It needs no ticks, so it has no axes.
+
+    Args:
+        figure: The figure to draw on.
+        base_map: The districts.
+        box: The place of the map and its scale bar, in inches.
+        title: The text above the map.
+        focus: The area to show, in km. By default it is the whole map.
+    """
 
     def __init__(
-        self, sheet: Sheet, atlas: Atlas, box: Box, title: str, focus: Window | None = None
+        self, figure: Layout, base_map: BaseMap, box: Box, title: str, focus: Bbox | None = None
     ) -> None:
-        self._sheet, self._atlas = sheet, atlas
+        self.figure, self._base_map = figure, base_map
         left, bottom, width, height = box
-        sheet.text(left, bottom + height + 0.08, title, 8.5)
-        frame, inset = (focus, None) if focus else _arrange(atlas)
-        room = Bbox.from_bounds(left, bottom + BAR, width, height - BAR)
-        place = _fitting(frame, room.bounds)
-        seen = window_of(place.inverted().transform(room.get_points()))
-        self._views = [
-            View(place, room, atlas.fine if focus else atlas.rings, atlas.touching(seen))
-        ]
+        figure.add_title(box, title)
+        area, inset = (focus, None) if focus else _place_inset(base_map)
+        frame = Bbox.from_bounds(left, bottom + SCALE_BAR_HEIGHT, width, height - SCALE_BAR_HEIGHT)
+        to_inches = _fit(area, frame)
+        rings = base_map.fine_rings if focus else base_map.coarse_rings
+        visible = base_map.rings_in(frame.transformed(to_inches.inverted()))
+        self._views = [_View(to_inches, frame, rings, visible)]
         if focus:
-            sheet.boxes([room.bounds], **FRAME)
-        if atlas.london and inset:
-            shown = Bbox.from_extents(*inset).transformed(place)
-            source = Bbox.from_extents(*atlas.london).transformed(place)
-            zoom = _fitting(atlas.london, shown.bounds)
-            self._views.append(View(zoom, shown, atlas.fine, atlas.touching(atlas.london)))
-            sheet.boxes([shown.bounds, source.bounds], **FRAME)
-            sheet.text(shown.x0, shown.y1 + 0.04, "London", 7)
-        self._scale_bar(left, bottom + 0.06, place.get_matrix()[0, 0], width / 4)
+            figure.add_rectangles([frame.bounds], **FRAME)
+        if inset and (london := base_map.london):
+            frame, visible = inset.transformed(to_inches), base_map.rings_in(london)
+            self._views.append(_View(_fit(london, frame), frame, base_map.fine_rings, visible))
+            figure.add_rectangles([frame.bounds, london.transformed(to_inches).bounds], **FRAME)
+            figure.add_text(frame.x0, frame.y1 + 0.04, "London", 7)
+        self._add_scale_bar(left, bottom + 0.06, to_inches.get_matrix()[0, 0], width / 4)
 
     def fill(self, classes: ArrayLike, colours: Sequence[str]) -> None:
-        """Paint each district in the colour that its class, a whole number, picks."""
-        of_ring = np.asarray(classes, int)[self._atlas.owner]
+        """Paint the districts. `classes` has an index into `colours` for each of them."""
+        of_ring = np.asarray(classes, int)[self._base_map.ring_districts]
         for view in self._views:
-            # One path for a whole class is far cheaper than one for each district.
-            used = np.unique(of_ring[view.shown])
-            paths = [_joined(view.rings, view.shown & (of_ring == each)) for each in used]
+            # One path for a whole class is far cheaper to draw than one for each district.
+            used = np.unique(of_ring[view.visible])
+            paths = [_compound_path(view.rings, view.visible & (of_ring == each)) for each in used]
             faces = [colours[each] for each in used]
             self._add(view, PathCollection(paths, facecolor=faces, edgecolor="white", lw=0.2))
 
     def plot(self, points: Points, **style: Any) -> None:
-        """A line or markers through points in km. A row of NaN breaks the line."""
+        """Draw a line or markers through `points`, in km. A row of NaN breaks the line."""
         for view in self._views:
             self._add(view, Line2D(points[:, 0], points[:, 1], **style))
 
-    def _add(self, view: View, artist: Artist) -> None:
-        artist.set_transform(view.place + self._sheet.inches)
-        artist.set_clip_box(TransformedBbox(view.box, self._sheet.inches))
-        self._sheet.figure.add_artist(artist, clip=False)
+    def _add(self, view: _View, artist: Artist) -> None:
+        """Add an artist whose coordinates are in km, clipped to the view."""
+        artist.set_transform(view.km_to_inches + self.figure.dpi_scale_trans)
+        artist.set_clip_box(TransformedBbox(view.box, self.figure.dpi_scale_trans))
+        self.figure.add_artist(artist, clip=False)
 
-    def _scale_bar(self, x: float, y: float, inches_per_km: float, room: float) -> None:
-        most = room / inches_per_km
+    def _add_scale_bar(self, x: float, y: float, inches_per_km: float, inches: float) -> None:
+        """Draw the longest bar of a round number of km that is no longer than `inches`."""
+        most = inches / inches_per_km
         power = 10 ** np.floor(np.log10(most))
         km = max(step * power for step in (0.5, 1, 2, 5) if step * power <= most)
         end = x + km * inches_per_km
-        self._sheet.line([x, end], [y, y], color=INK, linewidth=1, solid_capstyle="butt")
-        self._sheet.text(end + 0.05, y - 0.03, f"{short(km)} km", 7)
+        self.figure.add_line([x, end], [y, y], color=INK, linewidth=1, solid_capstyle="butt")
+        self.figure.add_text(end + 0.05, y - 0.03, f"{format_number(km)} km", 7)
 
 
-def height_for(atlas: Atlas, width: float) -> float:
-    """The height of a panel in which the map is `width` wide, within reason."""
-    (west, south, east, north), _ = _arrange(atlas)
-    return width * min(max((north - south) / (east - west), 0.5), 1.45) + BAR
+def single_map(base_map: BaseMap, title: str, legend_height: float) -> MapPanel:
+    """Make a figure of one column that holds one map, with `legend_height` inches free below it."""
+    height = panel_height(base_map, COLUMN_WIDTH - 0.3)
+    figure = Layout((COLUMN_WIDTH, legend_height + height + 0.3))
+    return MapPanel(figure, base_map, (0.15, legend_height, COLUMN_WIDTH - 0.3, height), title)
 
 
-def _joined(rings: list[Points], wanted: NDArray[np.bool_]) -> Path:
+def panel_height(base_map: BaseMap, width: float) -> float:
+    """Return the height in inches that suits a map `width` inches wide, avoiding extreme shapes."""
+    area, _ = _place_inset(base_map)
+    return width * min(max(area.height / area.width, 0.5), 1.45) + SCALE_BAR_HEIGHT
+
+
+def _compound_path(rings: list[Points], wanted: NDArray[np.bool_]) -> Path:
+    """Join the wanted rings. `Path.make_compound_path` is slower, as it needs a path for each."""
     rings = [rings[number] for number in np.flatnonzero(wanted)]
     sizes = np.array([len(ring) for ring in rings])
     codes = np.full(sizes.sum(), Path.LINETO)
@@ -97,29 +115,31 @@ def _joined(rings: list[Points], wanted: NDArray[np.bool_]) -> Path:
     return Path(np.concatenate(rings), codes)
 
 
-def _arrange(atlas: Atlas) -> tuple[Window, Window | None]:
-    """The frame of map and inset, and the inset's place: off the east coast, covering no land."""
-    if atlas.london is None:
-        return atlas.window, None
-    west, south, east, north = atlas.window
-    width = INSET * span(atlas.window)
-    height = width * (atlas.london[3] - atlas.london[1]) / (atlas.london[2] - atlas.london[0])
-    gap, boxes = 0.05 * width, atlas.boxes
+def _place_inset(base_map: BaseMap) -> tuple[Bbox, Bbox | None]:
+    """Place London's inset off the east coast, where it covers no land and widens the map least.
 
-    def coast(low: float) -> float:
-        beside = (boxes[:, 3] > low - gap) & (boxes[:, 1] < low + height + 3 * gap)
-        return float(boxes[beside, 2].max(initial=west)) + gap
+    Returns:
+        The area that holds both map and inset, and the inset's own area if there is one, in km.
+    """
+    if base_map.london is None:
+        return base_map.bounds, None
+    west, south, east, north = base_map.bounds.extents
+    width = INSET_WIDTH * max(base_map.bounds.size)
+    height = width * base_map.london.height / base_map.london.width
+    gap, rings = 0.05 * width, base_map.ring_bounds
 
-    low = float(min(np.linspace(south, max(north - height - 3 * gap, south), 25), key=coast))
-    left = max(coast(low), east - width)
-    inset = (left, low, left + width, low + height)
-    return (west, south, inset[2], max(north, inset[3] + 3 * gap)), inset
+    def coast(bottom: float) -> float:
+        """Return how far east the land reaches beside an inset with this lower edge."""
+        beside = (rings[:, 3] > bottom - gap) & (rings[:, 1] < bottom + height + 3 * gap)
+        return float(rings[beside, 2].max(initial=west)) + gap
+
+    bottom = min(np.linspace(south, max(north - height - 3 * gap, south), 25), key=coast)
+    inset = Bbox.from_bounds(max(coast(bottom), east - width), bottom, width, height)
+    return Bbox.from_extents(west, south, inset.x1, max(north, inset.y1 + 3 * gap)), inset
 
 
-def _fitting(window: Window, box: Box) -> Affine2D:
-    """From km to inches, with the window as large as it can be in the middle of the box."""
-    west, south, east, north = window
-    left, bottom, width, height = box
-    scale = min(width / (east - west), height / (north - south))
-    centred = Affine2D().translate(-(west + east) / 2, -(south + north) / 2)
-    return centred.scale(scale).translate(left + width / 2, bottom + height / 2)
+def _fit(area: Bbox, box: Bbox) -> Affine2D:
+    """Return the transform that centres `area`, in km, in `box`, in inches, as large as it fits."""
+    scale = min(box.width / area.width, box.height / area.height)
+    centred = Affine2D().translate(-(area.x0 + area.x1) / 2, -(area.y0 + area.y1) / 2)
+    return centred.scale(scale).translate(box.x0 + box.width / 2, box.y0 + box.height / 2)

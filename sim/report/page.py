@@ -1,21 +1,47 @@
-"""One HTML file that holds all it needs, and so opens offline."""
+"""What the reports of runs and sweeps share: saving their figures, and writing their page.
+
+A page is one HTML file that holds all it needs, so it opens offline.
+"""
 
 import base64
-from importlib.util import find_spec
+from collections.abc import Iterable
+from importlib.metadata import distribution
 from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
+from matplotlib.figure import Figure
 
+from sim.figures.style import save, styled
 from sim.store.files import PAGE, write_text
+
+WITHOUT_ACCIDENTS = ("significant_areas", "traffic")  # These figures show no accident data.
+
+
+@styled()
+def save_figures(
+    folder: Path, figures: Iterable[tuple[str, Figure]], *, synthetic: bool
+) -> dict[str, Path]:
+    """Save named figures in `folder`/figures, and return each PNG's path by its name.
+
+    Args:
+        folder: The folder of a run or a sweep.
+        figures: A generator, so that each figure is built in our style and freed once it is saved.
+        synthetic: Whether the figures that rest on accidents get the stamp on synthetic data.
+    """
+    pictures = {}
+    for name, figure in figures:
+        stamped = synthetic and not name.startswith(WITHOUT_ACCIDENTS)
+        pictures[name] = save(figure, folder / "figures", name, synthetic=stamped)
+    return pictures
 
 
 def write_page(folder: Path, template: str, **values: Any) -> Path:
-    """Fill a template that extends base.html. Call it last: the page marks the drawing as done.
+    """Fill a template that extends `base.html` with `values`, and return the page's path.
 
-    Every value is escaped. Templates also have `png | embedded` for an image's `src`, and
-    `plotly_script()`.
+    Call it last, because the page marks a report as complete. Every value is escaped. A template
+    can also use `png | data_url` for an image's `src`, and `plotly_script()`.
     """
     environment = Environment(
         loader=PackageLoader("sim.report"),
@@ -23,23 +49,20 @@ def write_page(folder: Path, template: str, **values: Any) -> Path:
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
-        optimized=False,  # it costs more than it saves on a template that is filled once
+        optimized=False,  # Optimising costs more than it saves on a template that is filled once.
     )
-    environment.filters["embedded"] = _embedded
+    environment.filters["data_url"] = _data_url
     environment.globals["plotly_script"] = _plotly_script
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     write_text(folder / PAGE, environment.get_template(template).render(values))
     return folder / PAGE
 
 
-def _embedded(png: Path) -> Markup:
+def _data_url(png: Path) -> Markup:
     return Markup("data:image/png;base64," + base64.b64encode(png.read_bytes()).decode())
 
 
 def _plotly_script() -> Markup:
-    """Plotly's JavaScript, read from its package without the cost of importing it."""
-    package = find_spec("plotly")
-    if package is None or package.origin is None:
-        raise ModuleNotFoundError("No module named 'plotly'", name="plotly")
-    script = Path(package.origin).parent / "package_data" / "plotly.min.js"
-    return Markup(f"<script>{script.read_bytes().decode()}</script>")
+    """Return Plotly's JavaScript, read from its package without the cost of importing it."""
+    script = distribution("plotly").locate_file("plotly/package_data/plotly.min.js")
+    return Markup(f"<script>{Path(str(script)).read_bytes().decode()}</script>")

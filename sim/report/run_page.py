@@ -1,92 +1,94 @@
-"""A run's figures and page, from its folder alone."""
+"""A run's report: which figures it has, and what its template `run.html` is given."""
 
 from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
-from matplotlib.figure import Figure
 
 from agents.rounds import POSITIONS_KEPT
-from sim.figures.base_map import Atlas
-from sim.figures.layout import clipped
+from sim.figures.base_map import BaseMap
+from sim.figures.labels import truncate
+from sim.figures.layout import Layout
 from sim.figures.run import by_round, contracts, record_maps, world_maps
-from sim.figures.style import line_of, save, styled
-from sim.report.page import write_page
+from sim.figures.style import method_style, save, styled
+from sim.report.credits import data_credit
+from sim.report.page import save_figures, write_page
 from sim.report.run_findings import findings, sources
-from sim.report.run_replay import replay
+from sim.report.run_replay import replay_data
 from sim.store.files import PAGE
 from sim.store.run import Run
 from sim.store.tables import read_table
 
-WITHOUT_ACCIDENTS = ("significant_areas", "traffic")
-TRACE_ROUNDS = 20  # more would only blot the map
+TRACE_ROUNDS = 20  # The positions of more rounds would only blot the map.
 
 
-def report_run(run: Run) -> Path:
-    # Were this drawing to stop half way, an earlier page would pass it off as done.
+def write(run: Run) -> Path:
+    """Write the run's figures and page, and return the page's path."""
+    # If drawing stopped half way, an earlier page would make the report look complete.
     (run.folder / PAGE).unlink(missing_ok=True)
-    atlas, accounts = Atlas(run.folder), contracts.ByType.first_of(run)
-    qoi = run.table("qoi")
+    base_map, accounts, qoi = BaseMap(run.folder), contracts.first_accounts(run), run.table("qoi")
     synthetic = run.summary["inputs"]["accidents"]["synthetic"]
-    pictures = {}
-    with styled():
-        for name, figure in _figures(run, atlas, accounts, qoi):
-            stamped = synthetic and name not in WITHOUT_ACCIDENTS
-            pictures[name] = save(figure, run.folder / "figures", name, synthetic=stamped)
+    figures = _figures(run, base_map, accounts, qoi)
     return write_page(
         run.folder,
         "run.html",
         title=f"Selector {run.choices['selector']} with {run.choices['mechanism']}",
         synthetic=synthetic,
+        credit=data_credit([run]),
         run=run,
-        findings=findings(run, atlas),
+        findings=findings(run, base_map),
         sources=sources(run),
-        pictures=pictures,
+        pictures=save_figures(run.folder, figures, synthetic=synthetic),
         accounts=accounts,
-        example=_example(qoi),
-        replay=replay(run, atlas),
+        example=_quota_example(qoi),
+        replay=replay_data(run, base_map),
         positions_kept=POSITIONS_KEPT,
     )
 
 
-def report_map(folder: Path) -> Path:
-    with styled():
-        figure = world_maps.significant_areas(Atlas(folder), read_table(folder / "areas.csv"))
-        return save(figure, folder / "figures", "significant_areas", synthetic=False)
+@styled()
+def write_map(folder: Path) -> Path:
+    """Write the figure of the significant areas alone, and return its PNG's path."""
+    figure = world_maps.significant_areas(BaseMap(folder), read_table(folder / "areas.csv"))
+    return save(figure, folder / "figures", "significant_areas", synthetic=False)
 
 
 def _figures(
-    run: Run, atlas: Atlas, accounts: contracts.ByType | None, qoi: pd.DataFrame
-) -> Iterator[tuple[str, Figure]]:
-    selector, mechanism = run.choices["selector"], run.choices["mechanism"]
-    # With one method in a figure, dashes are left to the references.
-    name, line = clipped(selector, 30), line_of(selector) | {"linestyle": "-"}
-    areas = run.table("areas")
-    yield "significant_areas", world_maps.significant_areas(atlas, areas)
-    yield "traffic", world_maps.traffic(atlas, areas, run.summary["inputs"]["traffic"]["measure"])
-    yield "routes", world_maps.routes(atlas, _legs(run))
-    yield "purchases", record_maps.purchases(atlas, run.table("purchases"))
+    run: Run, base_map: BaseMap, accounts: contracts.Accounts | None, qoi: pd.DataFrame
+) -> Iterator[tuple[str, Layout]]:
+    """Yield the name and figure of everything that the run has data for."""
+    selector = run.choices["selector"]
+    # A figure holds only one method, so its line is solid and dashes are left to the references.
+    label, style = truncate(selector, 30), method_style(selector) | {"linestyle": "-"}
+    areas, measure = run.table("areas"), run.summary["inputs"]["traffic"]["measure"]
+    yield "significant_areas", world_maps.significant_areas(base_map, areas)
+    yield "traffic", world_maps.traffic(base_map, areas, measure)
+    yield "routes", world_maps.routes(base_map, _legs(run))
+    yield "purchases", record_maps.purchases(base_map, run.table("purchases"))
     if len(qoi):
-        yield "qoi", record_maps.quota(atlas, qoi)
-    yield "severity", record_maps.severity(atlas, run.table("severity"), line["color"])
+        yield "qoi", record_maps.quota(base_map, qoi)
+    yield "severity", record_maps.severity(base_map, run.table("severity"), style["color"])
     if accounts:
-        solid = line_of(mechanism) | {"linestyle": "-"}
-        yield "contracts", contracts.by_type(accounts, clipped(mechanism, 22), solid)
-    yield "learning", by_round.learning(run, name, line)
-    yield "profits", by_round.profits(run, name, line)
-    yield "freshness", by_round.freshness(run, name, line)
+        yield "contracts", contracts.by_type(accounts, run.choices["mechanism"])
+    yield "learning", by_round.learning(run, label, style)
+    yield "profits", by_round.profits(run, label, style)
+    yield "freshness", by_round.freshness(run, label, style)
 
 
 def _legs(run: Run) -> pd.DataFrame:
-    """A trace has one point for each district entered, so its whole fleet's places show more."""
+    """Return the legs for the map of routes.
+
+    A trace's routes hold only one point for each district entered. The positions of its whole fleet
+    show more, so they stand in for the legs.
+    """
     if not run.summary["inputs"]["trace"]:
         return run.table("routes")
     early = run.table("positions").query(f"round <= {TRACE_ROUNDS}")
     return early.assign(kind="trace", leg=early["round"])
 
 
-def _example(qoi: pd.DataFrame) -> dict[str, float] | None:
-    """Whose X and Y are drawn, and the ζ that follows from them."""
+def _quota_example(qoi: pd.DataFrame) -> dict[str, float] | None:
+    """Return the round and vehicle whose X and Y are drawn, and the ζ that follows from them."""
     if qoi.empty:
         return None
     missing = ((qoi["y"] - qoi["x"]) ** 2).sum() / (qoi["y"] ** 2).sum()

@@ -1,16 +1,16 @@
-"""What the page's map needs to play the rounds, as plain JSON values. Places are in metres."""
+"""The data for the map on a run's page, which `templates/replay.js` plays round by round."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from sim.figures.base_map import Atlas, Points, Window, span, window_of
-from sim.figures.run.world_maps import QUIET
+from sim.figures.base_map import BaseMap, bounds_of
+from sim.figures.style import PALE_BLUE, RED
 from sim.store.run import Run
 
-OUTCOMES = {
+OUTCOME_LABELS = {
     "delivered": "delivered",
     "missed_deadline": "missed the deadline",
     "not_bought": "not bought",
@@ -18,33 +18,49 @@ OUTCOMES = {
 }
 
 
-def replay(run: Run, atlas: Atlas) -> dict[str, Any]:
+def replay_data(run: Run, base_map: BaseMap) -> dict[str, Any]:
+    """Gather what the map needs as plain JSON values, with coordinates in whole metres.
+
+    Returns:
+        A dict with these keys.
+
+        - `land`: the outlines of the other areas, then those of the significant ones.
+        - `districts`: each district's name, x and y.
+        - `views`: the name of each button that moves the map, and its west, south, east and north.
+        - `labels`: each vehicle's name and kind, by its number.
+        - `partial`: whether the positions of some vehicles were not stored.
+        - `rounds`: for each round, the number `connected`, the vehicles `selected`, and a `fleet`
+          of rows that hold a vehicle, its x and y, and whether it is connected.
+    """
     positions, vehicles = run.table("positions"), run.table("vehicles")
-    points = atlas.project(positions["longitude"], positions["latitude"])
+    points = base_map.project(positions["longitude"], positions["latitude"])
     fleet = np.column_stack([positions["vehicle"], _metres(points), positions["connected"]])
     in_round = positions.groupby("round").indices
-    selected = _selected(run, atlas)
+    selected = _selected_by_round(run, base_map)
 
-    views = {"Whole map": atlas.window}
-    if atlas.london:
-        views["London"] = atlas.london
-    if span(around := _around(points)) < span(atlas.window) / 2:
-        views["The fleet"] = around
+    views = {"Whole map": base_map.bounds}
+    if base_map.london:
+        views["London"] = base_map.london
+    around_fleet = bounds_of(points).padded(0.2)
+    if max(around_fleet.size) < max(base_map.bounds.size) / 2:
+        views["The fleet"] = around_fleet
     names = vehicles["name"] if "name" in vehicles else "Vehicle " + vehicles["vehicle"].astype(str)
     labels = names.fillna("") + " (" + vehicles["kind"].fillna("") + ")"
+    significant = base_map.districts["significant"].to_numpy(bool)
     return {
         "land": [
-            _land(atlas, significant=False, name="Other areas", colour=QUIET + "66"),
-            _land(atlas, significant=True, name="Significant areas", colour="#D55E0040"),
+            # The two digits after each colour are its opacity.
+            {"name": "Other areas", "fillcolor": PALE_BLUE + "66"} | _rings(base_map, ~significant),
+            {"name": "Significant areas", "fillcolor": RED + "40"} | _rings(base_map, significant),
         ],
-        "districts": _centres(atlas),
-        "views": [[name, _metres(np.array(view)).tolist()] for name, view in views.items()],
+        "districts": _centres(base_map),
+        "views": [[name, _metres(view.extents).tolist()] for name, view in views.items()],
         "labels": labels[positions["vehicle"].unique()].to_dict(),
         "partial": len(positions) < len(vehicles) * len(run.rounds),
         "rounds": [
             {
                 "connected": connected,
-                "fleet": fleet[in_round[number]].tolist(),  # vehicle, x, y, connected
+                "fleet": fleet[in_round[number]].tolist(),
                 "selected": selected.get(number, []),
             }
             for number, connected in run.rounds[["round", "connected"]].to_numpy().tolist()
@@ -52,59 +68,43 @@ def replay(run: Run, atlas: Atlas) -> dict[str, Any]:
     }
 
 
-def _selected(run: Run, atlas: Atlas) -> dict[int, list[dict[str, Any]]]:
-    chosen = run.selections
-    names = dict(zip(atlas.districts["code"], atlas.districts["name"], strict=True))
-    table = pd.DataFrame(
+def _selected_by_round(run: Run, base_map: BaseMap) -> dict[Any, list[dict[Any, Any]]]:
+    """Return each round's selected vehicles, with what they sold and were paid."""
+    chosen, names = run.selections, base_map.districts.set_index("code")["name"].to_dict()
+    rows = pd.DataFrame(
         {
             "vehicle": chosen["vehicle"],
             "district": chosen["district"].map(names).fillna(chosen["district"]),
             "zeta": chosen["zeta_sold"].astype(float).round(6),
             "records": chosen["records"],
             "paid": chosen["paid"].astype(float).round(6),
-            "outcome": chosen["outcome"].map(OUTCOMES),
+            "outcome": chosen["outcome"].map(OUTCOME_LABELS),
         }
-    )
-    rounds: dict[int, list[dict[str, Any]]] = {}
-    for number, row in zip(chosen["round"].tolist(), table.to_dict("records"), strict=True):
-        rounds.setdefault(number, []).append({str(key): value for key, value in row.items()})
-    return rounds
+    ).to_dict("records")
+    in_round = chosen.groupby("round").indices
+    return {number: [rows[row] for row in own] for number, own in in_round.items()}
 
 
-def _land(atlas: Atlas, *, significant: bool, name: str, colour: str) -> dict[str, Any]:
-    """A Plotly trace on plain axes, since its geographic traces fetch from the network."""
+def _rings(base_map: BaseMap, wanted: NDArray[np.bool_]) -> dict[str, Any]:
+    """Return the `x` and `y` of the wanted districts' outlines, with None after each ring."""
     x: list[int | None] = []
     y: list[int | None] = []
-    wanted = atlas.districts["significant"].to_numpy(bool)[atlas.owner] == significant
-    for number in np.flatnonzero(wanted):
-        east, north = _metres(atlas.fine[number]).T.tolist()
+    for ring in np.flatnonzero(wanted[base_map.ring_districts]):
+        east, north = _metres(base_map.fine_rings[ring]).T.tolist()
         x += [*east, None]
         y += [*north, None]
-    return {
-        "name": name,
-        "x": x,
-        "y": y,
-        "mode": "lines",
-        "fill": "toself",
-        "fillcolor": colour,
-        "line": {"color": "white", "width": 0.7, "simplify": False},
-        "hoverinfo": "skip",
-    }
+    return {"x": x, "y": y}
 
 
-def _centres(atlas: Atlas) -> list[tuple[str, int, int]]:
-    """Each district's name, at the middle of its largest part."""
-    sizes = pd.Series((atlas.boxes[:, 2:] - atlas.boxes[:, :2]).prod(axis=1))
-    largest = sizes.groupby(atlas.owner).idxmax()
-    middles = _metres(atlas.boxes[largest.to_numpy()].reshape(-1, 2, 2).mean(axis=1))
-    names = atlas.districts["name"][largest.index]
+def _centres(base_map: BaseMap) -> list[tuple[str, int, int]]:
+    """Return each district's name, with the x and y of the middle of its largest part."""
+    corners = base_map.ring_bounds.reshape(-1, 2, 2)
+    sizes = pd.Series((corners[:, 1] - corners[:, 0]).prod(axis=1))
+    largest = sizes.groupby(base_map.ring_districts).idxmax()
+    middles = _metres(corners[largest.to_numpy()].mean(axis=1))
+    names = base_map.districts["name"][largest.index]
     return [(name, x, y) for name, (x, y) in zip(names, middles.tolist(), strict=True)]
 
 
-def _around(points: Points) -> Window:
-    west, south, east, north = window_of(points)
-    return west - 0.2, south - 0.2, east + 0.2, north + 0.2
-
-
-def _metres(km: Points) -> NDArray[np.int64]:
-    return np.rint(1000 * km).astype(np.int64)
+def _metres(km: ArrayLike) -> NDArray[np.int64]:
+    return np.rint(np.multiply(km, 1000)).astype(np.int64)

@@ -1,27 +1,28 @@
-"""A sweep's tables, figures and page."""
+"""A sweep's report: which tables and figures it has, and what `sweep.html` is given."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
-from sim.comparison.display_tables import difference_grids, mean_grids, run_grids
+from sim.comparison.display_tables import difference_tables, mean_tables, run_tables
 from sim.comparison.findings import cautions, findings, overview
 from sim.comparison.latex import latex
 from sim.comparison.study import Study
 from sim.comparison.sweep import Sweep
-from sim.figures.base_map import Atlas
+from sim.figures.base_map import BaseMap
+from sim.figures.layout import Layout
 from sim.figures.run.world_maps import significant_areas
-from sim.figures.style import save, styled
-from sim.figures.sweep.forest_plots import forests
-from sim.figures.sweep.line_charts import Drawn, contract_figures, learning_figures
+from sim.figures.sweep.forest_plots import MAX_CONTRASTS, forest_plot
+from sim.figures.sweep.line_charts import round_charts, type_charts
 from sim.figures.sweep.panels import Panels
-from sim.report.page import write_page
+from sim.report.credits import data_credit
+from sim.report.page import save_figures, write_page
 from sim.report.terminal import retry_commands
 from sim.store.files import PAGE, write_text
 from sim.store.run import Run
 from sim.store.tables import write_table
 
-MOST_MAPS = 4
+MAX_MAPS = 4
 CAPTIONS = {
     "runs": "Each run. One that never converged counts at its planned length, a lower bound.",
     "means": "Means over seeds ± half the 95% interval. A run that never converged counts at its "
@@ -33,104 +34,91 @@ CAPTIONS = {
 }
 
 
-def report_sweep(sweep: Sweep) -> Path:
-    """Write the tables, figures and page into the sweep's folder, and return the page's path."""
+def write(sweep: Sweep) -> Path:
+    """Write the sweep's tables, figures and page, and return the page's path."""
     study, folder = sweep.study, sweep.folder
-    # Were this drawing to stop half way, an earlier page would pass for the new one.
+    # If drawing stopped half way, an earlier page would pass for the new one.
     (folder / PAGE).unlink(missing_ok=True)
+    # An earlier report may also have had more forest plots or maps.
+    for name in ("differences", "significant_areas"):
+        for stale in folder.glob(f"figures/{name}_[0-9]*.p[nd][gf]"):
+            stale.unlink()
+
     synthetic = any(study.synthetic)
-    tables = {"runs": sweep.table, "means": sweep.means, "differences": sweep.differences}
-    grids = {
-        "runs": run_grids(study),
-        "means": mean_grids(study),
-        "differences": difference_grids(study),
+    frames = {"runs": sweep.table, "means": sweep.means, "differences": sweep.differences}
+    tables = {
+        "runs": run_tables(study),
+        "means": mean_tables(study),
+        "differences": difference_tables(study),
     }
-    for name, table in tables.items():
-        write_table(folder / f"{name}.csv", table)
-        write_text(folder / f"{name}.tex", latex(grids[name], CAPTIONS[name], synthetic=synthetic))
-    panels = Panels(study)
+    for name, frame in frames.items():
+        write_table(folder / f"{name}.csv", frame)
+        write_text(folder / f"{name}.tex", latex(tables[name], CAPTIONS[name], synthetic=synthetic))
+
+    panels, maps = Panels(study), _distinct_maps(study)
     return write_page(
         folder,
         "sweep.html",
-        title=_title(study),
+        title=f"A comparison by {', '.join(study.factors)}" if study.factors else "A sweep",
         synthetic=synthetic,
+        credit=data_credit(study.all_runs),
         sweep=sweep,
-        resume=retry_commands(sweep),
+        retry_commands=retry_commands(sweep),
         findings=findings(study),
         overview=overview(study),
         cautions=cautions(study),
-        sources=Counter(_source(run) for runs in study.runs for run in runs.values()),
-        levels={
-            factor: list(dict.fromkeys(condition[place] for condition in study.conditions))
-            for place, factor in enumerate(study.factors)
-        },
-        seeds=sorted({seed for runs in study.runs for seed in runs}),
-        common=_common(sweep.runs),
-        grids=grids,
+        sources=Counter(map(_describe_data, study.all_runs)),
+        seeds=sorted({seed for by_seed in study.runs for seed in by_seed}),
+        common=_shared_overrides(sweep.runs),
+        tables=tables,
         captions=CAPTIONS,
+        pictures=save_figures(folder, _figures(panels, maps), synthetic=synthetic),
         left_out=panels.left_out,
-        sections=_figures(panels, folder / "figures") if sweep.runs else {},
+        max_contrasts=MAX_CONTRASTS,
+        maps=maps,
     )
 
 
-@styled()
-def _figures(panels: Panels, folder: Path) -> dict[str, list[tuple[Path, str]]]:
-    """Each section's pictures with their captions."""
-    stamped = any(panels.study.synthetic)
-
-    def saved(drawn: Iterable[Drawn], *, synthetic: bool = stamped) -> list[tuple[Path, str]]:
-        return [(save(f, folder, name, synthetic=synthetic), text) for name, f, text in drawn]
-
-    # An earlier report of this folder may have had more factors or maps.
-    for name in ("differences", "significant_areas"):
-        for stale in folder.glob(f"{name}_[0-9]*.p[nd][gf]"):
-            stale.unlink()
-    return {
-        "Paired differences": saved(forests(panels.study)),
-        "By round": saved(learning_figures(panels)),
-        "Contracts": saved(contract_figures(panels)),
-        "Significant areas": saved(_maps(panels.study), synthetic=False),
-    }
+def _figures(panels: Panels, maps: dict[str, int]) -> Iterator[tuple[str, Layout]]:
+    """Yield the name and figure of every chart and map. A study without runs has none."""
+    study = panels.study
+    if not study.all_runs:
+        return
+    for number, contrasts in enumerate(study.main_contrasts.values(), 1):
+        yield f"differences_{number}", forest_plot(study, contrasts)
+    yield from round_charts(panels)
+    yield from type_charts(panels)
+    for name, condition in list(maps.items())[:MAX_MAPS]:
+        run = study.first_run(condition)
+        yield name, significant_areas(BaseMap(run.folder), run.table("areas"))
 
 
-def _maps(study: Study) -> Iterator[Drawn]:
-    """One for each set of significant areas. Most sweeps have only one."""
-    maps: dict[str, tuple[int, Run]] = {}
-    for condition, runs in enumerate(study.runs):
-        run = next(iter(runs.values()))
-        inputs = run.summary["inputs"]
-        maps.setdefault(repr((inputs["traffic"], inputs["districts"])), (condition, run))
-    for number, (condition, run) in enumerate(list(maps.values())[:MOST_MAPS], 1):
-        caption = "The areas that traffic makes significant"
-        if len(maps) > 1:
-            caption += f": map {number} of {len(maps)}, {study.name(condition, study.others([]))}"
-        name = "significant_areas" + (f"_{number}" if number > 1 else "")
-        yield name, significant_areas(Atlas(run.folder), run.table("areas")), caption + "."
+def _distinct_maps(study: Study) -> dict[str, int]:
+    """Name a figure for each distinct map of significant areas, and give its first condition."""
+    first: dict[str, int] = {}
+    for condition in range(len(study.conditions)):
+        inputs = study.first_run(condition).summary["inputs"]
+        first.setdefault(repr((inputs["traffic"], inputs["districts"])), condition)
+    numbered = enumerate(first.values(), 1)
+    return {"significant_areas" + (f"_{n}" if n > 1 else ""): c for n, c in numbered}
 
 
-def _title(study: Study) -> str:
-    return f"A comparison by {', '.join(study.factors)}" if study.factors else "A sweep"
-
-
-def _source(run: Run) -> str:
-    """The data behind a run, in a sentence."""
+def _describe_data(run: Run) -> str:
+    """Describe a run's accidents, fleet and map in a sentence."""
     summary, path = run.summary, run.settings["accidents"]["path"]
-    inputs = summary["inputs"]
-    accidents = inputs["accidents"]
-    paths = [path] if isinstance(path, str) else path or []
+    accidents = summary["inputs"]["accidents"]
     origin = "synthetic accidents"
     if not accidents["synthetic"]:
+        paths = [path] if isinstance(path, str) else path or []
         origin = f"real accidents from {', '.join(Path(each).name for each in paths)}"
     dropped = ", ".join(f"{n:,} {reason}" for reason, n in accidents["dropped"].items())
-    (_, train), (split, judged) = summary["records"].items()
+    (_, train), (split, held_out) = summary["records"].items()
     return (
         f"{accidents['kept']:,} {origin}{f' (dropped: {dropped})' if dropped else ''}, of which "
-        f"{train:,} for training and {judged:,} for {split}; {summary['vehicles']:,} vehicles in "
-        f"{inputs['districts']['count']:,} districts"
+        f"{train:,} for training and {held_out:,} for {split}; {summary['vehicles']:,} vehicles in "
+        f"{summary['inputs']['districts']['count']:,} districts"
     )
 
 
-def _common(runs: list[Run]) -> list[str]:
-    """The overrides that all runs share."""
-    shared = set.intersection(*(set(run.overrides) for run in runs)) if runs else set()
-    return sorted(shared)
+def _shared_overrides(runs: list[Run]) -> list[str]:
+    return sorted(set.intersection(*(set(run.overrides) for run in runs))) if runs else []

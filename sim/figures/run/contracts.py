@@ -1,82 +1,85 @@
-"""One round's menu, type by type: IR, IC, and who would earn what."""
+"""The figure of one round's contracts, by the provider's type.
 
-from dataclasses import dataclass
-from typing import Self
+It shows individual rationality (IR), incentive compatibility (IC) and who would earn what.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
-from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from economics import Market, Menu, Terms, settle
-from sim.figures.layout import DECIMALS, LEFT, Line, count_along, grid
-from sim.figures.style import BLACK, GREY, INDIGO, MARKERS, SKY, WINE
+from economics.checks import profits_by_type
+from sim.figures.labels import truncate
+from sim.figures.layout import DECIMALS, Layout, chart_grid, set_integer_x_axis
+from sim.figures.style import BLACK, GREY, INDIGO, MARKERS, SKY, WINE, LineStyle, method_style
 from sim.store.run import Run
 
 TYPE_COLOURS = (SKY, INDIGO, WINE, BLACK)
 
 
-@dataclass(frozen=True, kw_only=True)
-class ByType:
-    """A round's accounts if all deliver. `profits` is [the provider's type, the contract taken]."""
+class Accounts(NamedTuple):
+    """The money that one round's contracts would bring if every vehicle delivered.
+
+    Attributes:
+        round: The round, counted from 1.
+        profits: The provider's profit, indexed [its type, the contract that it takes].
+        vehicle_profit: The vehicles' total profit for each type.
+        welfare: The social welfare for each type.
+    """
 
     round: int
     profits: NDArray[np.float64]
     vehicle_profit: NDArray[np.float64]
     welfare: NDArray[np.float64]
 
-    @classmethod
-    def first_of(cls, run: Run) -> Self | None:
-        """The first round in which any type would buy something."""
-        contracts = run.contracts
-        buying = contracts["round"][contracts["zeta"] * contracts["share"] > 0]
-        if buying.empty:
-            return None
-        number, terms = int(buying.min()), Terms(**run.settings["market"])
-        sellers = run.selections[run.selections["round"] == number].set_index("vehicle")
-        table = contracts[contracts["round"] == number]
-        zeta, payment, share, cost = (
-            table.pivot(index="type", columns="vehicle", values=name)[sellers.index].to_numpy(float)
-            for name in ("zeta", "payment", "share", "unit_cost")
-        )
-        market = Market(sellers["zeta_collected"], unit_cost=cost[0], terms=terms)
-        menu = Menu(zeta, payment, share)
-        accounts = [settle(market, menu, type=row + 1) for row in range(terms.types)]
-        values = np.outer(market.values, np.sqrt(menu.sold.sum(axis=1)))
-        return cls(
-            round=number,
-            profits=values - menu.paid.sum(axis=1),
-            vehicle_profit=np.array([account.vehicle_profit for account in accounts]),
-            welfare=np.array([account.welfare for account in accounts]),
-        )
+
+def first_accounts(run: Run) -> Accounts | None:
+    """Settle the first round in which any type would buy something. Return None if none would."""
+    buying = run.contracts["round"][run.contracts["zeta"] * run.contracts["share"] > 0]
+    if buying.empty:
+        return None
+    number, terms = int(buying.min()), Terms(**run.settings["market"])
+    # Within a type, both tables list the vehicles in the order of their selection.
+    table = run.contracts[run.contracts["round"] == number]
+    zeta, payment, share, costs = (
+        table[name].to_numpy(float).reshape(terms.types, -1)
+        for name in ("zeta", "payment", "share", "unit_cost")
+    )
+    collected = run.selections["zeta_collected"][run.selections["round"] == number]
+    market, menu = Market(collected, unit_cost=costs[0], terms=terms), Menu(zeta, payment, share)
+    settled = [settle(market, menu, type=row + 1) for row in range(terms.types)]
+    vehicle_profit, welfare = np.array([(each.vehicle_profit, each.welfare) for each in settled]).T
+    return Accounts(number, profits_by_type(market, menu), vehicle_profit, welfare)
 
 
-def by_type(accounts: ByType, mechanism: str, line: Line) -> Figure:
-    sheet, cells = grid(2, 2, 2.05)
-    count = len(accounts.welfare)
+def by_type(accounts: Accounts, mechanism: str) -> Layout:
+    """Draw the accounts in four charts, in the colour of the mechanism with that name."""
+    count, own = len(accounts.welfare), accounts.profits.diagonal()
     types = np.arange(1, count + 1)
-    line = {**line, "markevery": max(1, count // 12)}
-    sheet.key(LEFT, sheet.height - 0.18, [(f"{mechanism}, round {accounts.round}", line)])
+    style: LineStyle = method_style(mechanism) | {"linestyle": "-", "markevery": count // 12 or 1}
+    legend = [(f"{truncate(mechanism, 22)}, round {accounts.round}", style)]
+    figure, cells = chart_grid(2, 2, 2.05, legend)
     for cell, title, label, values in (
-        (cells[0], "(a) IR: no type may lose", "Provider's profit", accounts.profits.diagonal()),
+        (cells[0], "(a) IR: no type may lose", "Provider's profit", own),
         (cells[2], "(c) Vehicles' profit", "Total profit", accounts.vehicle_profit),
         (cells[3], "(d) Social welfare", "Welfare", accounts.welfare),
     ):
-        axes = sheet.chart(cell, title, "Provider's type", f"{label} (money)")
+        axes = figure.add_chart(cell, title, "Provider's type", f"{label} (money)")
         axes.axhline(0, color=GREY, linewidth=0.6)
-        axes.plot(types, values.round(DECIMALS), **line)
-        count_along(axes, count)
+        axes.plot(types, values.round(DECIMALS), **style)
+        set_integer_x_axis(axes, count)
 
     title = "(b) IC: its own contract (ring) must be best"
-    axes = sheet.chart(cells[1], title, "Contract taken, by type", "Provider's profit (money)")
+    axes = figure.add_chart(cells[1], title, "Contract taken, by type", "Provider's profit (money)")
     shown = np.unique(np.linspace(0, count - 1, len(TYPE_COLOURS)).round().astype(int))
-    entries = []
+    legend = []
     for row, colour, marker in zip(shown, TYPE_COLOURS, MARKERS, strict=False):
-        style: Line = line | {"color": colour, "marker": marker, "markersize": 2.5, "linewidth": 1}
-        axes.plot(types, accounts.profits[row], **style)
-        entries.append((f"type {row + 1}", style))
-    own = accounts.profits.diagonal()[shown]
-    axes.plot(shown + 1, own, "o", markersize=7.5, markerfacecolor="none", color=BLACK, mew=0.8)
+        thin: LineStyle = dict(style, color=colour, marker=marker, markersize=2.5, linewidth=1)
+        axes.plot(types, accounts.profits[row], **thin)
+        legend.append((f"type {row + 1}", thin))
+    axes.plot(shown + 1, own[shown], "o", markersize=7.5, fillstyle="none", color=BLACK, mew=0.8)
     axes.margins(y=0.08)
-    count_along(axes, count)
-    sheet.key(cells[1][0] - 0.15, sheet.height - 0.18, entries)
-    return sheet.figure
+    set_integer_x_axis(axes, count)
+    figure.add_legend(cells[1][0] - 0.15, figure.get_figheight() - 0.18, legend)
+    return figure

@@ -1,160 +1,127 @@
-"""The paper's results figures for a sweep: means over seeds, with their 95% intervals."""
+"""A sweep's line charts, by round and by the provider's type.
 
-from collections.abc import Iterable, Iterator
+A line is a condition's mean over seeds, and its band is the 95% interval of that mean.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from sim.comparison.curves import by_round, by_type
-from sim.comparison.intervals import Array, Estimate
-from sim.figures.style import GREY
-from sim.figures.sweep.panels import CROWD, STEPS, Panels, Style
-from sim.store.run import Run
+from sim.comparison.intervals import Estimate
+from sim.figures.layout import TICK_STEPS, Layout
+from sim.figures.style import GREY, LineStyle
+from sim.figures.sweep.panels import CROWDED, Panels
 
-Drawn = tuple[str, Figure, str]
-"""A file's name, the figure and its caption."""
+Curves = dict[int, dict[str, Estimate]]  # The keys are a condition's index, then a measure's name.
 
-Curves = dict[int, dict[str, Estimate]]
-
-REFERENCES: dict[str, tuple[str, Style]] = {
+# The keys are those of the two reference models in summary.json.
+REFERENCES: dict[str, tuple[str, LineStyle]] = {
     "baseline": ("base rates", {"color": GREY, "linestyle": (0, (1, 1.5)), "linewidth": 1.0}),
     "pooled": ("pooled", {"color": GREY, "linestyle": (0, (6, 2)), "linewidth": 1.0}),
 }
-ZERO: Style = {"color": GREY, "linewidth": 0.5}
-SCORES = {"skill": 0.1, "accuracy": 0.5}  # the least room above and below the lines, in points
-TYPE, FRESHNESS = "Provider's type", "Freshness, exp(−b t)"
+# A score is drawn in per cent, with at least this many points free above and below its lines.
+SCORE_MARGINS = {"skill": 0.1, "accuracy": 0.5}
+ROUND, TYPE, FRESHNESS = "Round", "Provider's type", "Freshness, exp(−b t)"
 
 
-def learning_figures(panels: Panels) -> Iterator[Drawn]:
-    """Everything by round."""
-    curves = {c: by_round(panels.study.runs[c].values()) for c in panels.drawn}
-    skill = _lines(panels, curves, "skill", "Round", "Skill (%)")
-    yield "skill", skill, "Skill by round. Early rounds far below the base rates are off the scale."
-    yield (
-        "accuracy",
-        _lines(panels, curves, "accuracy", "Round", "Accuracy (%)"),
-        "Accuracy by round, beside that of always answering the commonest severity.",
-    )
-    yield (
-        "loss",
-        _lines(panels, curves, "loss", "Round", "Global loss Ψ"),
-        "The mean of the local losses. Each method has it on its own vehicles' records.",
-    )
-    yield (
-        "accuracy_freshness",
-        _lines(panels, curves, "accuracy", FRESHNESS, "Accuracy (%)"),
-        "Accuracy against freshness. Round 1 is on the right, and a run moves to the left.",
-    )
-    for name, label, caption in (
-        ("worth", "Model's worth ω", "What accuracy and freshness together make the model worth."),
-        ("net_vsp_profit", "Provider's net profit (money)", "The data's value times ω, less pay."),
-        ("vehicle_profit", "Vehicles' total profit (money)", "Pay, less the cost of training."),
-        ("net_welfare", "Net welfare (money)", "The provider's net profit and the vehicles'."),
+def round_charts(panels: Panels) -> Iterator[tuple[str, Layout]]:
+    """Yield the name and figure of each chart by round."""
+    curves = {c: by_round(panels.study.runs[c].values()) for c in panels.styles}
+    for name, measure, x_label, y_label in (
+        ("skill", "skill", ROUND, "Skill (%)"),
+        ("accuracy", "accuracy", ROUND, "Accuracy (%)"),
+        ("loss", "loss", ROUND, "Global loss Ψ"),
+        ("accuracy_freshness", "accuracy", FRESHNESS, "Accuracy (%)"),
+        ("worth_by_round", "worth", ROUND, "Model's worth ω"),
+        ("net_vsp_profit_by_round", "net_vsp_profit", ROUND, "Provider's net profit (money)"),
+        ("vehicle_profit_by_round", "vehicle_profit", ROUND, "Vehicles' total profit (money)"),
+        ("net_welfare_by_round", "net_welfare", ROUND, "Net welfare (money)"),
     ):
-        yield f"{name}_by_round", _lines(panels, curves, name, "Round", label), caption
+        yield name, _line_chart(panels, curves, measure, x_label, y_label)
 
 
-def contract_figures(panels: Panels) -> Iterator[Drawn]:
-    """Everything by type, in round 1."""
-    curves = {c: by_type(panels.study.runs[c].values()) for c in panels.drawn}
-    yield (
-        "ir_by_type",
-        _lines(panels, curves, "vsp_profit", TYPE, "Provider's profit (money)", zero=True),
-        "Individual rationality in round 1: no type may lose on its own contract.",
-    )
-    yield (
-        "ic_curves",
-        _ic_curves(panels, curves),
-        "Incentive compatibility in round 1: what a middle and the highest type earn on each "
-        "type's contract. It holds where the mark, on the type's own contract, tops its curve.",
-    )
-    gains = _lines(panels, curves, "ic_gain", TYPE, "Gain from lying (money)", zero=True)
-    top = max(gains.axes[0].get_ylim()[1], 1)  # or a solver's rounding would fill the panel
-    gains.axes[0].set_ylim(-0.05 * top, top)
-    yield (
-        "ic_gain",
-        gains,
-        "The most that each type gains in round 1 by taking another type's contract. Incentive "
-        "compatibility holds at zero.",
-    )
-    for name, label in (("vehicle_profit", "Vehicles' total profit"), ("welfare", "Welfare")):
-        figure = _lines(panels, curves, name, TYPE, f"{label} (money)", zero=True)
-        yield f"{name}_by_type", figure, f"{label} in round 1, as contracted."
+def type_charts(panels: Panels) -> Iterator[tuple[str, Layout]]:
+    """Yield the name and figure of each chart of round 1's contracts, by the provider's type."""
+    curves = {c: by_type(panels.study.runs[c].values()) for c in panels.styles}
+    for name, measure, y_label in (
+        ("ir_by_type", "vsp_profit", "Provider's profit (money)"),
+        ("ic_gain", "ic_gain", "Gain from lying (money)"),
+        ("vehicle_profit_by_type", "vehicle_profit", "Vehicles' total profit (money)"),
+        ("welfare_by_type", "welfare", "Welfare (money)"),
+    ):
+        figure = _line_chart(panels, curves, measure, TYPE, y_label)
+        if measure == "ic_gain":
+            # The axis reaches at least 1, or a solver's rounding error would fill the panels.
+            top = max(figure.axes[0].get_ylim()[1], 1)
+            figure.axes[0].set_ylim(-0.05 * top, top)
+        yield name, figure
+    yield "ic_curves", _ic_chart(panels, curves)
 
 
-def _lines(
-    panels: Panels, curves: Curves, name: str, x: str, y: str, *, zero: bool = False
-) -> Figure:
-    """A score is drawn in per cent, beside its references."""
-    score = name in SCORES
-    keys = dict(REFERENCES.values()) if score else {}
-    figure, places = panels.figure(x, y, keys)
-    for axes, group in places:
+def _line_chart(panels: Panels, curves: Curves, measure: str, x_label: str, y_label: str) -> Layout:
+    """Draw one measure of every condition. `x_label` is `ROUND`, `TYPE` or `FRESHNESS`."""
+    is_score = measure in SCORE_MARGINS
+    scale = 100 if is_score else 1
+    figure = panels.figure(x_label, y_label, dict(REFERENCES.values()) if is_score else {})
+    for axes, group in zip(figure.axes, panels.groups, strict=True):
+        width, alpha = (0.9, 0.07) if len(group) > CROWDED else (1.2, 0.16)
         for rank, condition in enumerate(group):
-            curve = curves[condition][name]
-            steps = np.arange(1.0, len(curve.mean) + 1)
-            if x == FRESHNESS:
-                run = next(iter(panels.study.runs[condition].values()))
-                steps = np.exp(-run.settings["market"]["worth_decay"] * (steps - 1))
-                axes.xaxis.set_major_locator(MaxNLocator(3, steps=STEPS))
-            style = panels.style(condition)
-            _draw(axes, steps, curve, 100 if score else 1, style, rank, len(group))
-        if zero:
-            axes.axhline(0, **ZERO, zorder=1)
-    if score:
-        _add_references(figure, panels, curves, name)
+            curve, style = curves[condition][measure], panels.styles[condition]
+            x = np.arange(1.0, len(curve.mean) + 1)
+            if x_label == FRESHNESS:
+                decay = panels.study.first_run(condition).settings["market"]["worth_decay"]
+                x = np.exp(-decay * (x - 1))
+                axes.xaxis.set_major_locator(MaxNLocator(3, steps=TICK_STEPS))
+            # Staggered markers tell apart lines that coincide. A lone point needs its own marker.
+            mark_all = len(x) <= 5 or np.isnan(curve.mean).any()
+            step = 1 if mark_all else max(len(x) // 4, min(len(group), 4))
+            markers = (rank * step // len(group), step)
+            axes.plot(x, curve.mean * scale, markevery=markers, linewidth=width, **style)
+            if np.isfinite(curve.low).any():
+                low, high = curve.low * scale, curve.high * scale
+                axes.fill_between(x, low, high, color=style["color"], alpha=alpha, linewidth=0)
+        if x_label == TYPE:
+            axes.axhline(0, color=GREY, linewidth=0.5, zorder=1)
+    if is_score:
+        _add_references(figure, panels, curves, measure)
     return figure
 
 
-def _draw(
-    axes: Axes, x: Array, curve: Estimate, scale: float, style: Style, rank: int, rivals: int
-) -> None:
-    # Staggered marks tell apart lines that lie on one another. A lone point needs its mark.
-    lone = len(x) <= 5 or np.isnan(curve.mean).any()
-    step = 1 if lone else max(len(x) // 4, min(rivals, 4))
-    width, alpha = (0.9, 0.07) if rivals > CROWD else (1.2, 0.16)
-    marks = (rank * step // rivals, step)
-    axes.plot(x, curve.mean * scale, markevery=marks, linewidth=width, **style)
-    if np.isfinite(curve.low).any():
-        low, high = curve.low * scale, curve.high * scale
-        axes.fill_between(x, low, high, color=style["color"], alpha=alpha, linewidth=0)
-
-
-def _add_references(figure: Figure, panels: Panels, curves: Curves, score: str) -> None:
-    """The base rates and the pooled model, on a scale that shows them and the means."""
-    seen = []
+def _add_references(figure: Layout, panels: Panels, curves: Curves, score: str) -> None:
+    """Draw the base rates' and the pooled model's score, and fit the axis to them and the means."""
+    shown = []
     for axes, group in zip(figure.axes, panels.groups, strict=True):
         for model, (_, style) in REFERENCES.items():
-            # Rivals share one line, unless their records differ.
-            levels = {_reference(panels.study.runs[c].values(), model, score) for c in group}
+            # The conditions of a panel share one line, unless their records differ.
+            levels = set()
+            for condition in group:
+                scores = [
+                    run.summary[model][score] for run in panels.study.runs[condition].values()
+                ]
+                levels.add(round(100 * float(np.array(scores, float).mean()), 4))
             for level in sorted(filter(np.isfinite, levels)):
                 axes.axhline(level, **style, zorder=1)
-                seen.append(level)
+                shown.append(level)
     for curve in (each[score] for each in curves.values()):
         # The first rounds' skill is ten times as far from zero as any difference that matters.
         start = len(curve.mean) // 4 if score == "skill" else 0
-        seen += [100 * value for value in curve.mean[start:] if np.isfinite(value)]
-    if seen:
-        margin = max(0.15 * (max(seen) - min(seen)), SCORES[score])
-        figure.axes[0].set_ylim(min(seen) - margin, max(seen) + margin)
+        shown += [100 * value for value in curve.mean[start:] if np.isfinite(value)]
+    if shown:
+        margin = max(0.15 * (max(shown) - min(shown)), SCORE_MARGINS[score])
+        figure.axes[0].set_ylim(min(shown) - margin, max(shown) + margin)
 
 
-def _reference(runs: Iterable[Run], model: str, score: str) -> float:
-    return round(
-        100 * float(np.array([run.summary[model][score] for run in runs], float).mean()), 4
-    )
-
-
-def _ic_curves(panels: Panels, curves: Curves) -> Figure:
-    figure, places = panels.figure("Type whose contract is taken", "Provider's profit (money)")
-    for axes, group in places:
+def _ic_chart(panels: Panels, curves: Curves) -> Layout:
+    """Draw what a middle type and the highest type earn on each contract, and mark their own."""
+    figure = panels.figure("Type whose contract is taken", "Provider's profit (money)", {})
+    for axes, group in zip(figure.axes, panels.groups, strict=True):
         for condition in group:
             profits = curves[condition]["profits"].mean
             types = len(profits)
+            style: LineStyle = panels.styles[condition] | {"markersize": 5, "linewidth": 1.0}
             for own in sorted({(types + 1) // 2, types}):
-                style: Style = panels.style(condition) | {"markersize": 5, "linewidth": 1.0}
                 axes.plot(range(1, types + 1), profits[own - 1], markevery=[own - 1], **style)
-        axes.axhline(0, **ZERO, zorder=1)
+        axes.axhline(0, color=GREY, linewidth=0.5, zorder=1)
     return figure

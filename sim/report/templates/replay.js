@@ -1,4 +1,5 @@
-// Plays the rounds on the map. Users' text reaches the page only as textContent or through escaped().
+// Play a run's rounds on the map of run.html. run_replay.py describes the data.
+// A user's text reaches the page only as textContent or through escaped().
 (() => {
   const byId = id => document.getElementById(id);
   const data = JSON.parse(byId("replay-data").textContent);
@@ -6,7 +7,7 @@
 
   // Plotly reads a label as HTML.
   const escaped = text => String(text).replace(/[&<>]/g, sign => `&#${sign.charCodeAt(0)};`);
-  const figure = value => value.toLocaleString("en-GB", { maximumSignificantDigits: 3 });
+  const rounded = value => value.toLocaleString("en-GB", { maximumSignificantDigits: 3 });
   const whole = value => value.toLocaleString("en-GB");
 
   const star = { symbol: "star", size: 15, line: { color: "#000", width: 1 } };
@@ -16,6 +17,12 @@
     ["Selected, no update", { ...star, color: "#fff" }],
     ["Selected, delivered", { ...star, color: "#e69f00" }],
   ];
+  // The land is drawn on plain axes, since Plotly's geographic traces fetch from the network.
+  const land = data.land.map(areas => ({
+    ...areas, mode: "lines", fill: "toself", hoverinfo: "skip",
+    line: { color: "white", width: 0.7, simplify: false },
+  }));
+  // These markers are invisible, and show a district's name under the pointer.
   const names = {
     x: data.districts.map(district => district[1]),
     y: data.districts.map(district => district[2]),
@@ -23,16 +30,19 @@
     mode: "markers", marker: { size: 2, opacity: 0 }, hoverinfo: "text", showlegend: false,
   };
 
-  function vehicles(round) {
+  // Return a trace for each of the groups, with its vehicles in this round.
+  function vehicleTraces(round) {
     const traces = groups.map(([name, marker]) => (
       { name, marker, x: [], y: [], text: [], mode: "markers", hoverinfo: "text" }));
     const sales = new Map(round.selected.map(sale => [sale.vehicle, sale]));
     for (const [vehicle, x, y, connected] of round.fleet) {
       const sale = sales.get(vehicle);
-      const trace = traces[sale ? 2 + (sale.outcome === "delivered") : connected];
+      const [offline, online, failed, delivered] = traces;
+      let trace = connected ? online : offline;
+      if (sale) trace = sale.outcome === "delivered" ? delivered : failed;
       const lines = sale
-        ? [`in ${sale.district}`, `sold ζ = ${figure(sale.zeta)}, ${whole(sale.records)} records`,
-           `${sale.outcome}, paid ${figure(sale.paid)}`]
+        ? [`in ${sale.district}`, `sold ζ = ${rounded(sale.zeta)}, ${whole(sale.records)} records`,
+           `${sale.outcome}, paid ${rounded(sale.paid)}`]
         : [trace.name.toLowerCase()];
       trace.x.push(x);
       trace.y.push(y);
@@ -42,18 +52,19 @@
     return traces.map(trace => trace.x.length ? trace : { ...trace, x: [null], y: [null] });
   }
 
-  function list(round) {
+  function fillTable(round) {
     const body = byId("sales");
     body.replaceChildren();
     for (const sale of round.selected) {
       const row = body.insertRow();
-      const cells = [data.labels[sale.vehicle], sale.district, figure(sale.zeta),
-                     whole(sale.records), figure(sale.paid), sale.outcome];
+      const cells = [data.labels[sale.vehicle], sale.district, rounded(sale.zeta),
+                     whole(sale.records), rounded(sale.paid), sale.outcome];
       cells.forEach((text, column) => Object.assign(row.insertCell(), {
         textContent: text, className: column >= 2 && column <= 4 ? "number" : "" }));
     }
   }
 
+  // Return the ranges of the x and y axes that show a view with a margin around it.
   function ranges([west, south, east, north]) {
     const margin = 0.04 * Math.max(east - west, north - south);
     return [[west - margin, east + margin], [south - margin, north + margin]];
@@ -72,12 +83,13 @@
     modeBarButtons: [["zoomIn2d", "zoomOut2d", "zoom2d", "pan2d"]],
   };
 
+  // Draw the round that the slider points at.
   function show() {
     const round = data.rounds[slider.value - 1];
     byId("status").textContent = `Round ${slider.value} of ${data.rounds.length}: ` +
       `${whole(round.connected)} connected, ${whole(round.selected.length)} selected`;
-    list(round);
-    Plotly.react(map, [...data.land, names, ...vehicles(round)], layout, config);
+    fillTable(round);
+    Plotly.react(map, [...land, names, ...vehicleTraces(round)], layout, config);
   }
 
   let timer = null;

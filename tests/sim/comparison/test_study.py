@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 from sim import Sweep
-from sim.comparison.display_tables import difference_grids, mean_grids
+from sim.comparison.display_tables import difference_tables, mean_tables
 from sim.comparison.findings import cautions, findings
 from sim.comparison.latex import latex
 from sim.config.compose import request_of
@@ -28,7 +28,7 @@ TOTALS = {
 
 @pytest.fixture(scope="module")
 def job_of():
-    """What the command line makes of some overrides. Composing is slow, so it is done once."""
+    """A function from overrides to a stored job. Composing is slow, so each is composed once."""
     known = {}
 
     def composed(line):
@@ -41,7 +41,7 @@ def job_of():
 
 @pytest.fixture
 def store(tmp_path, job_of):
-    """Writes a finished run into the next numbered folder."""
+    """A function that writes a finished run into the next numbered folder."""
     numbers = count()
 
     def stored(line="", seed=0, *, skill=0.01, reached=None, edit=None, **summary):
@@ -123,8 +123,8 @@ def test_one_seed_gives_no_interval_and_no_shared_seed_no_difference(store, tmp_
     assert (sweep.differences["pairs"] == 0).all()
     assert sweep.differences["mean"].isna().all()
     assert "cannot be said" in finding(sweep, "skill")
-    grids = mean_grids(sweep.study) + difference_grids(sweep.study)
-    assert "nan" not in (latex(grids, "", synthetic=False) + describe_sweep(sweep)).lower()
+    tables = mean_tables(sweep.study) + difference_tables(sweep.study)
+    assert "nan" not in (latex(tables, "", synthetic=False) + describe_sweep(sweep)).lower()
 
 
 def test_measures_follow_their_definitions_over_the_whole_fleet(store, tmp_path):
@@ -251,7 +251,7 @@ def test_a_grid_has_all_pairs_in_csv_and_those_with_a_baseline_in_print(store, t
     sweep = Sweep(tmp_path)
     gaps = sweep.differences.query("measure == 'skill'")
     assert gaps["factor"].value_counts().to_dict() == {"learner.steps": 3 * 2, "learner.rate": 3}
-    assert len(difference_grids(sweep.study)[0].rows) == 2 * 2 + 3
+    assert len(difference_tables(sweep.study)[0].rows) == 2 * 2 + 3
     assert sweep.table["learner.steps"].tolist() == [5, 5, 10, 10, 100, 100]
 
 
@@ -261,6 +261,15 @@ def test_a_repeated_run_counts_once_and_is_mentioned(store, tmp_path):
     sweep = Sweep(tmp_path)
     assert sweep.table["seed"].tolist() == [0, 1]
     assert any(note.startswith("1 more had the settings") for note in cautions(sweep.study))
+
+
+def test_the_cautions_name_a_plug_in_that_ran_in_two_versions(store, tmp_path):
+    def plug_in(job):
+        job["settings"]["selector"] = {"_target_": "mine.Patient"}
+
+    for seed, code in enumerate(["abc", "def"]):
+        store(seed=seed, edit=plug_in, code={"selector": code})
+    assert any("mine.Patient ran in 2 versions" in note for note in cautions(Sweep(tmp_path).study))
 
 
 def test_the_tables_do_not_depend_on_the_folders(store, tmp_path, tmp_path_factory):

@@ -1,4 +1,4 @@
-"""What all figures share."""
+"""The colours, labels and settings that all figures share."""
 
 from importlib.resources import files
 
@@ -6,21 +6,21 @@ import matplotlib as mpl
 import pytest
 from matplotlib.figure import Figure
 
-from sim.figures.layout import short
-from sim.figures.style import COLOURS, colour_of, line_of, save, styled
+from sim.figures.labels import format_number, truncate
+from sim.figures.style import COLOURS, method_style, save, styled
 
 
 @pytest.mark.parametrize("group", ["selector", "mechanism", "aggregator", "mobility"])
 def test_the_methods_of_a_group_differ_in_colour_and_in_marker(group):
     names = {path.name[:-5] for path in (files("conf") / group).iterdir()} - {"custom"}
-    assert len({colour_of(name) for name in names} & set(COLOURS)) == len(names)
-    assert len({line_of(name)["marker"] for name in names}) == len(names)
+    assert len({method_style(name)["color"] for name in names} & set(COLOURS)) == len(names)
+    assert len({method_style(name)["marker"] for name in names}) == len(names)
 
 
 def test_a_plug_in_keeps_a_colour_that_none_of_ours_has():
     # Were this to follow Python's hash, it would change from one process to the next.
-    assert colour_of("mine.Nearest") == "#117733"
-    assert colour_of("mine.Nearest") not in COLOURS
+    assert method_style("mine.Nearest")["color"] == "#117733"
+    assert method_style("mine.Nearest")["color"] not in COLOURS
 
 
 def test_users_text_is_never_mathtext_whatever_their_matplotlibrc_says(tmp_path):
@@ -35,4 +35,10 @@ def test_users_text_is_never_mathtext_whatever_their_matplotlibrc_says(tmp_path)
 
 def test_numbers_on_axes_are_short():
     numbers = [0, -1e-17, -0.25, 1200, 35_000, 2.5e6, 4e9]
-    assert list(map(short, numbers)) == ["0", "0", "−0.25", "1,200", "35k", "2.5M", "4bn"]
+    assert list(map(format_number, numbers)) == ["0", "0", "−0.25", "1,200", "35k", "2.5M", "4bn"]
+
+
+def test_a_long_name_is_cut_at_its_end_or_in_its_middle():
+    assert truncate("two\nlines", 10) == "two lines"
+    assert truncate("abcdefghijkl", 8) == "abcdefg…"
+    assert truncate("abcdefghijkl", 8, keep_end=True) == "abcd…jkl"

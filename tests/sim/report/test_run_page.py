@@ -17,14 +17,11 @@ from shapely import box
 
 import sim
 from sim.cli import main
-from sim.figures.base_map import Atlas
-from sim.figures.colour_scale import Steps
+from sim.figures.base_map import BaseMap
 from sim.figures.run.by_round import quality
-from sim.figures.run.contracts import ByType
-from sim.figures.run.world_maps import QUIET, column_map, lines_and_stops
-from sim.figures.style import RED, styled
+from sim.figures.run.contracts import first_accounts
+from sim.figures.style import PALE_BLUE, RED, save, styled
 from sim.report import report_run
-from sim.report import run_page as drawing
 from sim.report.run_findings import findings
 
 SCRIPT, MATH = "<script>alert(1)</script>", "50% & $x_1$"
@@ -40,7 +37,7 @@ FIGURES = {
 
 
 def town_map(folder, names):
-    """Squares of 10 km in a row near Berlin."""
+    """Write a map of 10 km squares in a row near Berlin, and return its override."""
     squares = [box(x, 5_810_000, x + 10_000, 5_820_000) for x in (380_000, 390_000)[: len(names)]]
     table = gpd.GeoDataFrame({"code": names, "name": names}, geometry=squares, crs=32633)
     table.to_file(folder / "town.gpkg")
@@ -48,21 +45,21 @@ def town_map(folder, names):
 
 
 def drawn(run):
-    """Reports a run, and gives its figures by name."""
-    figures, save = {}, drawing.save
+    """Report a run, and return its figures by name."""
+    figures = {}
 
     def keeping(figure, folder, name, **options):
         figures[name] = figure
         return save(figure, folder, name, **options)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(drawing, "save", keeping)
+        patch.setattr("sim.report.page.save", keeping)
         assert report_run(run) == run.folder / "report.html"
     return figures
 
 
 def words_of(figure):
-    """Each text that is really drawn, with its box in pixels."""
+    """Return each text that is really drawn, with its box in pixels."""
     words = []
 
     def note(text, renderer):
@@ -142,6 +139,12 @@ def test_synthetic_data_is_marked_wherever_accidents_count(britain):
     assert "Synthetic accidents." in text_of(run)
 
 
+def test_only_the_embedded_map_is_credited_to_its_makers(britain, town):
+    assert "Office for National Statistics" in text_of(britain[0])
+    assert "Contains OS data © Crown copyright" in text_of(britain[0])
+    assert not re.search("National Statistics|OS data", text_of(town[0]))
+
+
 def test_london_has_an_inset_only_where_it_would_be_too_small(britain, town):
     assert "London" in dict(words_of(britain[1]["purchases"]))
     assert "London" not in dict(words_of(town[1]["purchases"]))
@@ -165,7 +168,7 @@ def test_quality_times_freshness_is_the_worth_that_the_provider_used(britain, to
 
 def test_the_accounts_by_type_agree_with_the_round_that_they_show(town):
     run, _ = town
-    accounts = ByType.first_of(run)
+    accounts = first_accounts(run)
     played = run.rounds.set_index("round").loc[accounts.round]
     own = accounts.profits.diagonal()
     assert accounts.welfare[-1] == pytest.approx(played["contracted_welfare"])
@@ -176,9 +179,9 @@ def test_the_accounts_by_type_agree_with_the_round_that_they_show(town):
 def test_the_findings_say_by_how_much_ic_was_broken(town, tmp_path):
     run = copy_of(town[0], tmp_path / "run")
     run.rounds["ic_gain"] = 1e-9
-    assert "held in every round" in dict(findings(run, Atlas(run.folder)))["Incentives"]
+    assert "held in every round" in dict(findings(run, BaseMap(run.folder)))["Incentives"]
     run.rounds.loc[[2, 5], "ic_gain"] = [1.5, 0.5]
-    words = dict(findings(run, Atlas(run.folder)))["Incentives"]
+    words = dict(findings(run, BaseMap(run.folder)))["Incentives"]
     assert "broken in 2 of 12 rounds" in words
     assert "up to 1.5 (round 3), and 1 on average" in words
 
@@ -188,7 +191,7 @@ def test_the_findings_give_time_bytes_and_waste_in_plain_units(town):
     run.summary["pooled"]["skill"], run.summary["welfare_share"] = 0.024, 0.875
     run.summary["convergence"].update(round=9, seconds=9 * 86400)
     run.summary["totals"].update(bytes_sent=25e7, bytes_wasted=2500, training_seconds_wasted=150)
-    words = dict(findings(run, Atlas(run.folder)))
+    words = dict(findings(run, BaseMap(run.folder)))
     assert "1.20% (50% of the pooled skill) in round 9, after 9 days" in words["Speed"]
     assert "87.5% of the welfare attainable" in words["Money"]
     assert re.search("carried 250 MB.* 2.5 kB of that, and 2.5 minutes", words["Links"])
@@ -203,47 +206,13 @@ def test_the_zeta_under_x_and_y_is_the_one_that_was_collected(britain):
     assert float(zeta) == pytest.approx(collected[int(number), int(vehicle)], abs=5e-4)
 
 
-def test_each_district_is_painted_in_its_own_place(town):
-    atlas = Atlas(town[0].folder)
-    with styled():
-        sheet, panel = column_map(atlas, "", 0.2)
-        panel.fill(atlas.districts["name"] == MATH, ["#0000ff", "#ff0000"])
-        canvas = FigureCanvasAgg(sheet.figure)
-        canvas.draw()
-    pixels = np.asarray(canvas.buffer_rgba())
-    height, width, _ = pixels.shape
-    assert pixels[height // 2, width // 4].tolist() == [0, 0, 255, 255]
-    assert pixels[height // 2, 3 * width // 4].tolist() == [255, 0, 0, 255]
-
-
-def test_a_map_across_the_180th_meridian_keeps_its_size(tmp_path):
-    halves = [box(179.9, -17, 180, -16.9), box(-180, -17, -179.9, -16.9)]
-    islands = gpd.GeoDataFrame({"code": ["w", "e"]}, geometry=halves, crs=4326)
-    (tmp_path / "districts.geojson").write_text(islands.to_json())
-    west, _, east, _ = Atlas(tmp_path).window
-    assert east - west == pytest.approx(0.2 * 111.32 * np.cos(np.radians(16.95)), rel=0.01)
-
-
-def test_no_line_joins_one_leg_to_the_next(town):
-    legs = pd.DataFrame({"vehicle": [0, 0, 0, 1, 1], "leg": [0, 0, 1, 0, 0], "latitude": 52.47})
-    legs["longitude"] = np.linspace(13.25, 13.45, 5)
-    lines, stops = lines_and_stops(Atlas(town[0].folder), legs)
-    assert np.isnan(lines[:, 0]).tolist() == [False, False, True, False, False]
-    assert len(stops) == 1
-
-
-def test_a_value_takes_the_class_that_the_key_shows():
-    assert Steps.tenfold(100).classes([np.nan, 1, 9, 10, 100]).tolist() == [0, 1, 1, 2, 3]
-    assert Steps.counting(5).classes([0, 1, 4, 5]).tolist() == [1, 2, 5, 6]
-
-
 def test_task_map_draws_the_significant_areas_alone(tmp_path):
     assert main(["task=map", "accidents.count=1000", f"hydra.run.dir={tmp_path}"]) == 0
     names = {path.name for path in (tmp_path / "figures").iterdir()}
     assert names == {"significant_areas.png", "significant_areas.pdf"}
     with Image.open(tmp_path / "figures/significant_areas.png") as image:
         counts = {colour: count for count, colour in image.getcolors(10**6)}
-    red, blue = (counts[tuple(round(255 * part) for part in to_rgb(c))] for c in (RED, QUIET))
+    red, blue = (counts[tuple(round(255 * part) for part in to_rgb(c))] for c in (RED, PALE_BLUE))
     assert blue > red > 10_000
 
 
@@ -303,7 +272,7 @@ def test_a_large_scattered_fleet_is_shown_in_part_and_says_so(britain, tmp_path)
 
 
 def shown(page):
-    """The vehicles of each trace of the map."""
+    """Return the traces of the map that hold vehicles, by name."""
     traces = page.evaluate("document.getElementById('map').data.slice(3)")
     return {trace["name"]: trace for trace in traces}
 

@@ -13,9 +13,9 @@ from PIL import Image
 
 import sim
 from sim.comparison.curves import by_round, by_type
-from sim.figures.style import RED, colour_of, styled
-from sim.figures.sweep.line_charts import learning_figures
-from sim.figures.sweep.panels import Panels, styles_of
+from sim.figures.style import RED, method_style, styled
+from sim.figures.sweep.line_charts import round_charts
+from sim.figures.sweep.panels import Panels, distinct_styles
 from sim.report import report_sweep
 
 SMALL = "accidents.count=5000 fleet.size=20 rounds=3 output.report=false output.events=false"
@@ -68,6 +68,13 @@ def test_the_page_opens_offline_with_findings_first_and_names_as_text(sweep, ope
     assert min(widths) > 0
 
 
+def test_the_page_credits_the_embedded_map_and_traffic(sweep, open_page):
+    credit = open_page(sweep.folder / "report.html").inner_text("#credit")
+    assert "Office for National Statistics and the Department for Transport" in credit
+    assert "Open Government Licence v3.0" in credit
+    assert "Contains OS data © Crown copyright and database right 2019." in credit
+
+
 def test_every_figure_comes_as_png_and_pdf(sweep):
     assert {path.name for path in (sweep.folder / "figures").iterdir()} == {
         f"{name}.{ending}" for name in FIGURES.split() for ending in ("png", "pdf")
@@ -116,16 +123,16 @@ def test_the_latex_tables_compile_and_fit_the_page(sweep):
 
 def test_names_stay_text_in_figures(sweep):
     with styled():
-        _, figure, _ = next(learning_figures(Panels(sweep.study)))
+        _, figure = next(round_charts(Panels(sweep.study)))
     (label,) = [text for text in figure.findobj(Text) if MATHS in text.get_text()]
     assert not label.get_parse_math()
 
 
 def test_a_method_keeps_its_colour_and_no_two_rivals_share_one():
     names = [*(f"learner.rate={n}" for n in range(6)), "my.One", "my.Two", "lis", "random"]
-    styles = styles_of(names)
+    styles = distinct_styles(names)
     assert len({style["color"] for style in styles.values()}) == len(names)
-    assert all(styles[name]["color"] == colour_of(name) for name in ("lis", "random"))
+    assert all(styles[name]["color"] == method_style(name)["color"] for name in ("lis", "random"))
 
 
 def test_the_curves_agree_with_the_accounts_of_the_run(run):
@@ -143,6 +150,18 @@ def test_a_sweep_in_which_all_failed_says_so(run, tmp_path, open_page):
     assert "No job finished" in page.inner_text("#findings")
     assert "The disk is full." in page.inner_text("#failures")
     assert pd.read_csv(tmp_path / "means.csv").empty
+
+
+def test_a_page_of_several_folders_says_how_to_retry_each_that_failed(run, tmp_path, open_page):
+    first, second, third = sources = [tmp_path / name for name in "abc"]
+    copy(run, first / "0", error="The disk is full.")
+    copy(run, second / "0", seed=1)
+    copy(run, third / "0", seed=2, error="The node went down.")
+    (tmp_path / "both").mkdir()
+    page = open_page(report_sweep(sim.Sweep(tmp_path / "both", sources=sources)))
+    commands = page.locator("#failures p code").all_inner_texts()
+    assert commands == [f"python -m sim resume={folder}" for folder in (first, third)]
+    assert str(second / "0") in page.locator("td").all_text_contents()
 
 
 def test_a_sweep_of_one_job_has_results_and_no_intervals(run, tmp_path, open_page):
