@@ -1,4 +1,9 @@
-"""`python -m benchmarks [PART ...]` prints a Markdown table. Run it on an idle machine."""
+"""Measure speed and memory against their targets, and print a Markdown table.
+
+    python -m benchmarks [PART ...]
+
+Without a part, all of `PARTS` are measured. Run it on an idle machine.
+"""
 
 import os
 import platform
@@ -7,6 +12,7 @@ from contextlib import suppress
 from importlib.metadata import PackageNotFoundError, version
 from pkgutil import resolve_name
 
+# Each function returns the rows of its part, and is imported only if that part is asked for.
 PARTS = {
     "training": "training:measure",
     "contracts": "contracts:measure",
@@ -19,21 +25,21 @@ PARTS = {
 
 
 def main(parts: list[str]) -> None:
+    """Print the machine and versions, then each part's rows. Exit if a part is unknown."""
     if unknown := set(parts) - set(PARTS):
         sys.exit(f"{', '.join(sorted(unknown))}: no such part. Choose from {', '.join(PARTS)}.")
-    # Before NumPy loads, and for the processes that we start.
+    # This must be set before NumPy loads. The processes that we start inherit it.
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
-    print(
-        f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}", end=""
-    )
+    facts = [platform.machine(), f"{os.cpu_count()} cores", f"Python {platform.python_version()}"]
     for package in ("torch", "pfl", "numpy", "scipy", "pandas", "simpy"):
         with suppress(PackageNotFoundError):
-            print(f", {package} {version(package)}", end="")
-    print("\n\n| Work | Measured | Ratio | Target | Met |\n|---|---|---|---|---|", flush=True)
+            facts.append(f"{package} {version(package)}")
+    print(", ".join(facts))
+    print("\n| Work | Measured | Ratio | Target | Met |\n|---|---|---|---|---|", flush=True)
     for part in parts or PARTS:
         for row in resolve_name(f"benchmarks.{PARTS[part]}")():
             ratio = "" if row.ratio is None else f"{row.ratio:.3g}"
-            met = "" if row.met is None else "yes" if row.met else "**no**"
+            met = {None: "", True: "yes", False: "**no**"}[row.met]
             print(f"| {row.work} | {row.measured} | {ratio} | {row.target} | {met} |", flush=True)
 
 

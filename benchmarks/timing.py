@@ -1,4 +1,4 @@
-"""How every benchmark measures, and the row that it reports."""
+"""How the benchmarks time their work, and the rows in which they report it."""
 
 import statistics
 import time
@@ -8,7 +8,15 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Row:
-    """One comparison. `met` is None where there is no target."""
+    """One row of the table of benchmarks.
+
+    Attributes:
+        work: What was measured.
+        measured: The measurements, with their units.
+        ratio: The ratio of the two times that are compared, if there are two.
+        target: The target, in words.
+        met: Whether the target was met, or None if there is none.
+    """
 
     work: str
     measured: str
@@ -20,7 +28,16 @@ class Row:
 def in_turns(
     rivals: Mapping[str, Callable[[], object]], *, repeats: int, warm_up: bool = True
 ) -> dict[str, float]:
-    """Median seconds of each rival. They take turns, so a busy spell costs all alike."""
+    """Time several functions in turn, so that a busy spell of the machine slows all alike.
+
+    Args:
+        rivals: The functions, by name.
+        repeats: How often each is timed.
+        warm_up: Whether each is first called once without being timed.
+
+    Returns:
+        The median seconds of each function, by name.
+    """
     if warm_up:
         for work in rivals.values():
             work()
