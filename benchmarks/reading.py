@@ -92,12 +92,11 @@ def write_table(file: Path, count: int, districts: gpd.GeoDataFrame) -> None:
 def _read_uncached(file: Path) -> int:
     """Load, hash, parse, place and cache a file as a first run does. Return its number of rows."""
     usual = os.environ.get("SIM_CACHE", "")  # An empty value means the default folder.
-    try:
-        with tempfile.TemporaryDirectory() as empty:
-            os.environ["SIM_CACHE"] = empty
-            return load_accidents(AccidentSource(path=str(file)), load_districts()).read
-    finally:
-        os.environ["SIM_CACHE"] = usual
+    with tempfile.TemporaryDirectory() as empty:
+        os.environ["SIM_CACHE"] = empty
+        accidents = load_accidents(AccidentSource(path=str(file)), load_districts())
+    os.environ["SIM_CACHE"] = usual
+    return accidents.read
 
 
 def _read_on_one_thread(file: Path) -> None:

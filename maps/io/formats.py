@@ -134,8 +134,8 @@ def matching_tables(
                 skipped.append(f"{table.name} {fault}.")
             else:
                 yield table
-    except _NoTableError as error:
-        skipped.append(str(error))
+    except _NoTableError:
+        skipped.append(f"{file.name} is empty or is not a table (CSV, xlsx or Parquet).")
 
 
 def _read_by_content(source: _Source, known: Collection[str]) -> Iterator[Table]:
