@@ -319,3 +319,51 @@ assert "torch._dynamo" not in sys.modules and "sympy" not in sys.modules
     command = [sys.executable, "-c", script, tmp_path / "model.safetensors"]
     result = subprocess.run(command, capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
+
+
+def test_buffers_are_averaged_by_records_and_bypass_the_aggregator(split, shards):
+    """With a momentum of 1, a vehicle's running mean is the mean of its last batch."""
+
+    def model(inputs, classes):
+        return nn.Sequential(nn.BatchNorm1d(inputs, momentum=1), nn.Linear(inputs, classes))
+
+    federation = Federation(
+        *split, learner=Learner(steps=1), aggregator=FedAvgM(rate=0.1), seed=0, model=model
+    )
+    federation.run_round(shards[1:4], 0)
+    sold, inputs = split[0].take(np.concatenate(shards[1:4])), sum(split[0].sizes)
+    means = federation.state()["weights"][-2 * inputs - 1 : -inputs - 1]
+    expected = np.bincount(sold.columns().ravel(), minlength=inputs) / len(sold)
+    np.testing.assert_allclose(means, expected, atol=1e-6)
+
+
+def test_with_aligned_weights_a_vehicle_counts_by_its_effective_sample_size(split):
+    """That is (Σw)² / Σw² over the weights that its records have in the loss."""
+    expected, found = [], []
+
+    class Measuring:
+        def train(self, model, vehicles, learner, rate):
+            expected.extend(v.weights.sum() ** 2 / (v.weights**2).sum() for v in vehicles)
+            return BatchedTrainer().train(model, vehicles, learner, rate)
+
+    def answer(updates, memory):
+        found.extend((updates.shares * updates.records).tolist())
+        return updates.current
+
+    learner = Learner(hidden=[], steps=1, class_weights="aligned")
+    federation = Federation(
+        *split, learner=learner, trainer=Measuring(), aggregator=Answer(answer), seed=0
+    )
+    federation.run_round([shard_with(split[0], 200, 400, 400), shard_with(split[0], 5, 95, 900)], 0)
+    assert found == pytest.approx(expected, rel=1e-4)
+    assert max(found) < 900
+
+
+def test_neither_a_state_nor_a_failed_aggregator_shares_the_global_weights(split, shards):
+    spoiling = Answer(lambda updates, memory: updates.current.fill_(torch.nan))
+    federation = Federation(*split, aggregator=spoiling, seed=0)
+    before = federation.evaluate()
+    federation.state()["weights"][:] = 0
+    with pytest.raises(LearningError, match="diverged"):
+        federation.run_round(shards, 0)
+    assert federation.evaluate() == before

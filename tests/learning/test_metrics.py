@@ -128,3 +128,10 @@ def test_the_pooled_reference_is_no_weaker_than_tuned_logistic_regression(split_
     ours = pooled(*split_2015, seed=0)
     assert ours.skill > 0.99 * skill > 0.018
     assert ours.auc > auc - 0.001
+
+
+def test_a_record_that_was_given_no_chance_costs_the_log_of_ten_to_the_fifteenth(split):
+    train, test = split
+    only_slight = replace(train, labels=np.full(len(train), 2))
+    expected = np.mean(test.labels < 2) * 15 * np.log(10)
+    assert baseline(only_slight, test).log_loss == pytest.approx(expected)

@@ -87,3 +87,17 @@ def test_aligning_learns_from_biased_vehicles_where_plain_weights_fail(split_201
         return federation.evaluate().skill
 
     assert skill("aligned") > 0.3 * pooled(train, test, seed=0).skill > skill(None)
+
+
+def test_a_vehicle_with_two_records_hardly_moves_the_mean():
+    weighting = Weighting(Learner(class_weights="aligned"))
+    weighting.record_class_counts([labels_of(100, 200, 700), labels_of(2, 0, 0)], [0, 1])
+    assert np.exp(weighting.log_shares()) == pytest.approx(SHARES, abs=0.05)
+
+
+def test_the_noise_of_small_samples_is_not_taken_for_bias():
+    """The vehicles draw 20 records each from the same shares, so nothing needs correcting."""
+    weighting, rng = Weighting(Learner(class_weights="aligned")), np.random.default_rng(0)
+    shards = [labels_of(*counts) for counts in rng.multinomial(20, SHARES, 500)]
+    weighting.record_class_counts(shards, range(500))
+    assert weighting.record_weights(labels_of(5, 5, 10)) == pytest.approx(1)
