@@ -2,13 +2,20 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint bench
+.PHONY: run test kernels lint bench
 
 run: .venv/has-run
 	$(BIN)/python -m sim +scenario=noniid_10sv
 
 test: .venv/has-test
 	$(BIN)/python -m pytest -q -n auto --dist worksteal
+
+# The numerical tests again, as other x86 processors round. Name only kernels that yours can run.
+KERNELS ?= Nehalem Sandybridge Haswell
+kernels: .venv/has-test
+	for kernel in $(KERNELS); do echo "OpenBLAS kernel $$kernel"; \
+	    OPENBLAS_CORETYPE=$$kernel $(BIN)/python -m pytest -q -n auto --dist worksteal \
+	    tests/economics tests/learning tests/release/test_figures.py || exit 1; done
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .

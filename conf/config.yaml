@@ -12,7 +12,7 @@ defaults:
   - override hydra/hydra_logging: none
 
 task: run                  # run | check (print what the inputs hold) | map | report
-results: null              # the run or sweep that task=report draws again
+results: null              # the run or sweep that task=report draws again, or several as [a,b]
 resume: null               # the run or sweep to finish
 
 seed: 0

@@ -45,7 +45,14 @@ def run(*overrides: str, folder: str | Path | None = None, **parts: Any) -> Run:
         if group in [key.split(".")[0] for key in keys]:
             raise SimError(f"{group}: it is given as an object and as a setting. Leave one out.")
         job = with_object(job, group, part)
-    given, named = deepcopy(parts), folder is not None or "hydra.run.dir" in keys
+    try:
+        given = deepcopy(parts)
+    except (TypeError, RuntimeError) as error:
+        raise SimError(
+            f"{', '.join(parts)}: a run works on a copy, which cannot be made ({error}). Open "
+            "files and connections when the object is first used, and not in __init__."
+        ) from None
+    named = folder is not None or "hydra.run.dir" in keys
     return start(job, claim(Path(folder or request.folder), named=named), given=given)
 
 

@@ -1,2 +1,2 @@
-# Setting aggregator._target_ to a class of your own chooses this file.
+# A class of your own. Writing aggregator=module.Class chooses this.
 _target_: ???

@@ -1,2 +1,2 @@
-# A class of your own. Setting mechanism._target_ chooses this.
+# A class of your own. Writing mechanism=module.Class chooses this.
 _target_: ???

@@ -1,2 +1,2 @@
-# A class of your own. Setting mobility._target_ chooses this.
+# A class of your own. Writing mobility=module.Class chooses this.
 _target_: ???

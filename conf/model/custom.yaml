@@ -1,2 +1,2 @@
-# A class of your own. Setting model._target_ chooses this.
+# A class of your own. Writing model=module.Class chooses this.
 _target_: ???

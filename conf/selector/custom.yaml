@@ -1,2 +1,2 @@
-# A class of your own. Setting selector._target_ chooses this.
+# A class of your own. Writing selector=module.Class chooses this.
 _target_: ???

@@ -1,2 +1,2 @@
-# A class of your own. Setting trainer._target_ chooses this.
+# A class of your own. Writing trainer=module.Class chooses this.
 _target_: ???

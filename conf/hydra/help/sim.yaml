@@ -12,6 +12,7 @@ template: |
   python -m sim task=check accidents.path=FILE             what the inputs hold, as JSON
   python -m sim task=map                                   the significant areas alone
   python -m sim task=report results=DIR                    draw a run or a sweep again
+  python -m sim -m selector=random,mine.Mine               your own class against a baseline
   python -m sim resume=DIR                                 finish a run or a sweep
 
   A run goes to a new folder under outputs/, or to hydra.run.dir=DIR. Open its report.html.

@@ -1,6 +1,7 @@
 import shutil
 from functools import partial
 from importlib import import_module
+from threading import Lock
 
 import pytest
 
@@ -149,6 +150,13 @@ def test_objects_that_settings_cannot_describe_stay_apart_and_are_not_resumed(
     assert "Call sim.run again" in capsys.readouterr().err
 
 
+class Locked:
+    offer = None
+
+    def __init__(self):
+        self.lock = Lock()
+
+
 @pytest.mark.parametrize(
     ("overrides", "parts", "message"),
     [
@@ -156,6 +164,7 @@ def test_objects_that_settings_cannot_describe_stay_apart_and_are_not_resumed(
         ([], {"selector": object()}, "Subclass agents.Selector"),
         ([], {"selector": "random"}, r'sim.run\("selector=random"\)'),
         ([], {"rounds": 5}, r'sim.run\("rounds=5"\)'),
+        ([], {"mechanism": Locked()}, "a run works on a copy"),
         ([], {"model": object()}, "give its class"),
         (["selector=lis"], {"selector": Oort()}, "Leave one out"),
     ],
