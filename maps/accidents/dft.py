@@ -46,6 +46,8 @@ def fetch_collisions(years: Sequence[int] | None) -> list[Path]:
                 continue
             except NotPublishedError:
                 if age <= _YEARS_TO_PUBLISH:
+                    if uses_all_years:
+                        continue  # The other years can be read, and a note names this one.
                     raise
         # This file also holds the earlier years, so it takes the place of their files.
         files, uses_all_years = [fetch(all_years, _SEVERITY, "accidents.path", year=year)], True

@@ -22,7 +22,7 @@ TIMEOUT = 30.0  # seconds
 
 
 class NotPublishedError(InputError):
-    """The server has no such file, or its file lacks the year that is needed."""
+    """The server has no such file."""
 
 
 class _TransferError(Exception):
@@ -38,7 +38,8 @@ def fetch(url: str, columns: set[str], setting: str, *, year: int = 0) -> Path:
     """Return the cached copy of a table, and download it if it is missing or ends too early.
 
     A publisher may add years to a file and keep its address. So a copy that ends before `year` is
-    replaced, provided that the server's file has changed.
+    replaced, provided that the server's file has changed. If it still ends too early, the reader
+    says so.
 
     Args:
         url: The address of a table, or of an archive of tables.
@@ -47,7 +48,7 @@ def fetch(url: str, columns: set[str], setting: str, *, year: int = 0) -> Path:
         year: The latest year that the caller needs.
 
     Raises:
-        NotPublishedError: The server has no such file, or its file also ends before `year`.
+        NotPublishedError: The server has no such file.
         InputError: The file cannot be downloaded or saved.
     """
     file = _cached_path(url)
@@ -66,11 +67,6 @@ def fetch(url: str, columns: set[str], setting: str, *, year: int = 0) -> Path:
             f"{url} cannot be saved in {file.parent}: {error.strerror}. "
             "Set SIM_CACHE to a folder that you can write to."
         ) from error
-    if not is_cached(url, year):
-        raise NotPublishedError(
-            f"{url} ends in {_survey(file)['last_year']}, so {year} is not published yet. "
-            f"Choose earlier years, or give a file that has them as {setting}."
-        )
     return file
 
 

@@ -195,16 +195,22 @@ def test_a_failed_refresh_keeps_the_old_file(server, old_copy):
 
 @pytest.mark.parametrize("states_length", [True, False])
 def test_a_file_that_still_lacks_the_year_is_not_downloaded_on_every_run(
-    server, old_copy, states_length
+    server, old_copy, load, states_length
 ):
     body = collisions(1979, YEAR - 9)
     # The second body is marked, so that the test can tell if it was saved.
     bodies = [body, body.replace(b"Leeds", b"LEEDS")]
     server.replies[ALL_YEARS] = [(200, b, len(b) if states_length else None) for b in bodies]
     for _ in range(2):
-        with pytest.raises(InputError, match=f"ends in {YEAR - 9}, so {YEAR - 8} is not published"):
-            dft.fetch_collisions([YEAR - 8])
+        with pytest.raises(InputError, match=f"Its years run from 1979 to {YEAR - 9}"):
+            load("dft", years=[YEAR - 8])
     assert old_copy.read_bytes() == body
+
+
+def test_beside_old_years_one_that_is_not_out_yet_gets_a_note(server, old_copy, load):
+    accidents = load("dft", years=[1990, YEAR])
+    assert len(accidents.records) == 1
+    assert f"no row is from {YEAR}" in " ".join(accidents.notes)
 
 
 def test_the_traffic_file_is_replaced_only_for_a_year_that_it_lacks(server, britain, go_offline):
