@@ -16,7 +16,7 @@ from learning.datasets.records import Floats, Integers, Records, check_positions
 from learning.errors import LearningError
 from learning.metrics import Evaluator, Metrics
 from learning.models import modules
-from learning.models.layout import SHARED, layout_of
+from learning.models.layout import SHARED, known_layout, probe_layout
 from learning.models.network import Network
 from learning.models.saved import write_model
 from learning.settings import Learner
@@ -84,9 +84,9 @@ class Federation:
             self._module = modules.build_model(model, inputs) if model else Network(inputs, hidden)
             # This vector is the global model. The module holds whichever weights are in use.
             self._weights = modules.flatten(self._module)
-            self._layout = layout_of(self._module, inputs)
-            if isinstance(self._aggregator, Evidence):
-                self._prepare_for_evidence()
+            self._layout = known_layout(self._module)
+            if model and isinstance(self._aggregator, Evidence):
+                self._prepare_for_evidence(model)
         self._memory: dict[str, Tensor] = {}
 
     @property
@@ -205,30 +205,31 @@ class Federation:
         modules.assign(self._module, self._weights)
         write_model(Path(path), self._module, self._train.categories, self._factory)
 
-    def _prepare_for_evidence(self) -> None:
-        """Check that `Evidence` suits the learner and the model, and start a linear model at zero.
+    def _prepare_for_evidence(self, factory: modules.ModelFactory) -> None:
+        """Find the roles that `Evidence` needs in a user's model, and start a linear one at zero.
 
         Raises:
             LearningError: If the model has no weights that belong to one category.
         """
         if self._learner.optimizer != "sgd":
+            # Counting by category would magnify Adam's steps for the rare ones.
             warnings.warn(
-                "aggregator=evidence magnifies Adam's steps for rare categories, and often ends "
-                "below the base rates. Use +method=recommended, or learner.optimizer=sgd.",
+                "aggregator=evidence counts your model's records by category only under SGD. "
+                "Use +method=recommended, or learner.optimizer=sgd.",
                 stacklevel=3,
             )
-        elif (self._layout.input_of == SHARED).all():
+            return
+        self._layout = probe_layout(self._module, self._inputs)
+        if (self._layout.input_of == SHARED).all():
             raise LearningError(
                 "aggregator=evidence, which +method=recommended chooses, needs trainable weights "
                 "for each category, and finds none in this model._target_. Pass any inputs "
                 "straight into a layer such as nn.Linear(inputs, width), or set aggregator=fedavg."
             )
-        if self._factory and self._layout.is_linear:
+        if self._layout.is_linear:
             # A running mean never forgets its start, and a linear model needs no random one. A
             # weight that a second build repeats is the user's choice, and stays.
-            random = (
-                modules.flatten(modules.build_model(self._factory, self._inputs)) != self._weights
-            )
+            random = modules.flatten(modules.build_model(factory, self._inputs)) != self._weights
             count = len(self._layout.input_of)
             self._weights[:count][random[:count]] = 0
 
@@ -249,13 +250,11 @@ class Federation:
     def _align_to_reports(self, labels: Sequence[Integers], owners: Sequence[int]) -> None:
         """Record the vehicles' class counts, and shift the output bias as the fleet's shares move.
 
-        Without the shift, the weights of this round's districts would absorb the move. A user's
-        model is shifted only under `Evidence`, whose steps for the bias soon become tiny.
+        Without the shift, the weights of this round's districts would absorb the move.
         """
         before = self._weighting.log_shares()
         self._weighting.record_class_counts(labels, owners)
-        bias = self._layout.output_bias
-        if bias and (type(self._module) is Network or isinstance(self._aggregator, Evidence)):
+        if bias := self._layout.output_bias:
             self._weights[bias] += torch.from_numpy(self._weighting.log_shares() - before)
 
     def _aggregate(self, local: Tensor, vehicles: list[LocalData]) -> None:

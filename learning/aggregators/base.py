@@ -19,9 +19,9 @@ class Updates:
         shares: [vehicles] their shares of `records`, which sum to 1.
         records: How many records they trained on, in all. With aligned class weights, this and
             `support` count effective sample sizes.
-        support: [weights] how many of those bear on each weight. For a weight that belongs to one
-            input, as a first layer's do, it is the records of that category. For any other weight
-            it is all of them.
+        support: [weights] how many of those bear on each weight. For a first-layer weight of
+            the paper's network it is the records of its category, and for any other weight all of
+            them. Only `Evidence` with SGD has a user's model counted by category too.
         vehicles: The vehicles' numbers, as in the run's tables, in the order of `local`.
         round: The number of the round, from 1.
     """

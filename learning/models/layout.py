@@ -40,13 +40,20 @@ class Layout:
         return bool(self.output_bias and (weights_of_each == len(SEVERITIES)).all())
 
 
-def layout_of(model: nn.Module, inputs: int) -> Layout:
-    """Find the roles of a model's weights. This draws from PyTorch's generator."""
+def known_layout(model: nn.Module) -> Layout:
+    """Return the layout of the paper's network. In any other, every weight counts as shared."""
     count = sum(parameter.numel() for parameter in trainable(model))
     input_of = np.full(count, SHARED)
-    if type(model) is Network:
-        input_of[: inputs * model.widths[1]] = np.arange(inputs).repeat(model.widths[1])
-        return Layout(input_of, slice(count - len(SEVERITIES), count))
+    if type(model) is not Network:
+        return Layout(input_of, None)
+    input_of[: model.widths[0] * model.widths[1]] = np.arange(model.widths[0]).repeat(
+        model.widths[1]
+    )
+    return Layout(input_of, slice(count - len(SEVERITIES), count))
+
+
+def probe_layout(model: nn.Module, inputs: int) -> Layout:
+    """Find the roles of a model's weights by running it. This draws from PyTorch's generator."""
     start = flatten(model)
     # A layer that starts at zero would hide the gradients of those before it. The noise is
     # positive, so that a buffer of whole numbers keeps its values.
@@ -55,7 +62,7 @@ def layout_of(model: nn.Module, inputs: int) -> Layout:
         return Layout(_probe_inputs(model, inputs), _probe_output_bias(model, inputs))
     except Exception:
         # A model may reject inputs that are not one-hot in any way, and still train on real ones.
-        return Layout(input_of, None)
+        return known_layout(model)
     finally:
         assign(model, start)
 

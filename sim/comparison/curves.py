@@ -41,21 +41,24 @@ def by_type(runs: Collection[Run]) -> dict[str, Estimate]:
 
 
 def _first_round_accounts(run: Run) -> dict[str, Array]:
-    """Rebuild a run's first market and menu from `contracts.csv`, and settle it for each type."""
     terms, path = Terms(**run.settings["market"]), run.folder / "contracts.csv"
     try:
         # Only round 1 is read: it is a small part of the file, and a sweep has hundreds of files.
-        table = pd.read_csv(path, nrows=terms.types * run.rounds["selected"].iloc[0])
-        zeta, payment, share, costs = (
-            table[name].to_numpy(float).reshape(terms.types, -1)
-            for name in ("zeta", "payment", "share", "unit_cost")
-        )
-        # The ζ collected does not enter the accounts, so its upper bound of 1 stands in for it.
-        market = Market(np.ones_like(costs[0]), unit_cost=costs[0], terms=terms)
-        menu = Menu(zeta, payment, share)
-        accounts = [settle(market, menu, type=row + 1) for row in range(terms.types)]
+        return accounts_of(pd.read_csv(path, nrows=terms.types * run.rounds["selected"][0]), terms)
     except (OSError, ValueError, KeyError) as error:
         raise unreadable(path, error) from None
+
+
+def accounts_of(contracts: pd.DataFrame, terms: Terms) -> dict[str, Array]:
+    """Settle one round's rows of `contracts.csv` for each type. `by_type` lists the results."""
+    zeta, payment, share, costs = (
+        contracts[name].to_numpy(float).reshape(terms.types, -1)
+        for name in ("zeta", "payment", "share", "unit_cost")
+    )
+    # The ζ collected does not enter the accounts, so its upper bound of 1 stands in for it.
+    market = Market(np.ones_like(costs[0]), unit_cost=costs[0], terms=terms)
+    menu = Menu(zeta, payment, share)
+    accounts = [settle(market, menu, type=row + 1) for row in range(terms.types)]
     profits = profits_by_type(market, menu)
     return {
         "profits": profits,

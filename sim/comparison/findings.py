@@ -10,6 +10,7 @@ from sim.comparison.factors import WORLDS
 from sim.comparison.measures import MEASURES, Measure
 from sim.comparison.study import Statistic, Study
 from sim.comparison.versions import code_notes
+from sim.config.settings import fleet_notes
 
 HEADLINES = ("skill", "rounds_to_converge", "net_welfare", "welfare_share", "pick_evenness")
 TOTALS = ("net_welfare",)  # These headlines are sums over the rounds.
@@ -107,9 +108,12 @@ def in_brief(study: Study) -> list[str]:
     return lines
 
 
-def input_notes(study: Study) -> list[str]:
-    """Return the notes that the runs made while reading their inputs, each only once."""
-    notes = (note for run in study.all_runs for note in run.summary["inputs"]["notes"])
+def run_notes(study: Study) -> list[str]:
+    """Return the notes on the runs' code, inputs and fleets, each only once."""
+    notes = code_notes(study.all_runs)
+    for run in study.all_runs:
+        notes += run.summary["inputs"]["notes"]
+        notes += fleet_notes(run.settings["learners"], run.summary["vehicles"])
     return list(dict.fromkeys(notes))
 
 
@@ -147,7 +151,7 @@ def cautions(study: Study) -> list[str]:
         notes.append("One seed gives no interval. Add more with 'seed=range(10)'.")
     if len({str(run.summary["versions"]) for run in runs}) > 1:
         notes.append("The runs were made with different versions of the software.")
-    return notes + code_notes(runs) + input_notes(study)
+    return notes + run_notes(study)
 
 
 def _verdict(study: Study, changed: Sequence[int], group: list[int], measure: Measure) -> Verdict:

@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from sim.config.parts import GROUPS
-from sim.config.settings import fleet_notes
 from sim.store.run import Run
 from sim.store.upgrades import missed_corrections, shipped_name
 
@@ -26,7 +25,7 @@ def code_versions(runs: Sequence[Run]) -> list[list[str]]:
 
 
 def code_notes(runs: Sequence[Run]) -> list[str]:
-    """Say which runs were kept apart for their code, which were not, and which lack vehicles."""
+    """Say which runs were kept apart for their code, and which were only taken to share it."""
     notes = []
     for target, hashes in _hashes(runs).items():
         if len(hashes - {UNKNOWN}) > 1:
@@ -44,7 +43,6 @@ def code_notes(runs: Sequence[Run]) -> list[str]:
             "docs/upgrading.md says how to replace them."
             for name in missed_corrections(run.settings, run.summary)
         ]
-        notes += fleet_notes(run.settings["learners"], run.summary["vehicles"])
     return list(dict.fromkeys(notes))
 
 

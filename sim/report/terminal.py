@@ -5,7 +5,6 @@ import shlex
 from pathlib import Path
 
 from sim.comparison.sweep import Sweep
-from sim.comparison.versions import code_notes
 from sim.config.overrides import quoted
 from sim.store.files import PAGE
 from sim.store.run import Run
@@ -42,14 +41,14 @@ def describe_run(run: Run) -> str:
 
 def describe_sweep(sweep: Sweep) -> str:
     """Return a sweep's means, who leads, its notes and its failures, and where its report is."""
-    from sim.comparison.findings import in_brief, input_notes  # SciPy is slow to import.
+    from sim.comparison.findings import in_brief, run_notes  # SciPy is slow to import.
 
     synthetic = any(run.summary["inputs"]["accidents"]["synthetic"] for run in sweep.runs)
     lines = [
         f"{len(sweep.runs)} of {len(sweep.runs) + len(sweep.failures)} jobs finished"
         + (", on SYNTHETIC accidents." if synthetic else "."),
         *in_brief(sweep.study),
-        *(f"Note: {note}" for note in input_notes(sweep.study) + code_notes(sweep.runs)),
+        *(f"Note: {note}" for note in run_notes(sweep.study)),
         *(f"FAILED {f.name} [{' '.join(f.overrides)}]: {f.error}" for f in sweep.failures),
         *(f"To try those again: {command}" for command in retry_commands(sweep)),
     ]

@@ -15,6 +15,14 @@ from sim.errors import SimError
 
 CORRECTIONS: list[tuple[str, Callable[[Mapping[str, Any]], bool]]] = [
     ("Oort's rewards", lambda settings: shipped_name(settings, "selector") == "Oort"),
+    (
+        "aggregator=evidence with a model of your own",
+        lambda settings: (
+            shipped_name(settings, "aggregator") == "Evidence"
+            and settings["model"].get("_target_") is not None
+            and settings["learner"]["optimizer"] == "sgd"
+        ),
+    ),
 ]
 """Each result that was corrected, oldest first, with a test of whether it bears on a run."""
 

@@ -3,6 +3,7 @@
 import json
 import shutil
 import sys
+from dataclasses import asdict
 from pathlib import Path
 
 import pandas as pd
@@ -11,7 +12,9 @@ import pytest
 import sim
 from learning import load_model
 from sim.cli import main
+from sim.config.compose import request_of
 from sim.store.files import FORMAT
+from sim.store.upgrades import REVISION, missed_corrections
 
 STORED = Path(__file__).parents[1] / "stored"
 
@@ -143,3 +146,19 @@ def test_runs_stay_one_condition_after_settings_were_added(simulate, tmp_path):
 def test_opening_a_run_imports_no_plugin(half_finished):
     assert len(sim.load(half_finished / "plugin_sweep").means)
     assert "patient" not in sys.modules
+
+
+@pytest.mark.parametrize(
+    ("line", "corrected"),
+    [
+        ("selector=agents.selectors.oort.Oort", True),
+        ("+method=recommended model=torch.nn.Linear", True),
+        ("+method=recommended", False),
+        ("+method=recommended model=torch.nn.Linear aggregator=fedavg", False),
+        ("aggregator=evidence model=torch.nn.Linear", False),
+    ],
+)
+def test_a_correction_bears_on_older_runs_of_its_own_settings_alone(line, corrected):
+    settings = asdict(request_of(line.split()).jobs[0].settings)
+    assert bool(missed_corrections(settings, {})) == corrected
+    assert not missed_corrections(settings, {"revision": REVISION})

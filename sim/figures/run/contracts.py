@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from economics import Market, Menu, Terms, settle
-from economics.checks import profits_by_type
+from economics import Terms
+from sim.comparison.curves import accounts_of
 from sim.figures.labels import truncate
 from sim.figures.layout import DECIMALS, Layout, chart_grid, set_integer_x_axis
 from sim.figures.style import BLACK, GREY, INDIGO, MARKERS, SKY, WINE, LineStyle, method_style
@@ -40,17 +40,8 @@ def first_accounts(run: Run) -> Accounts | None:
     if buying.empty:
         return None
     number, terms = int(buying.min()), Terms(**run.settings["market"])
-    # Within a type, both tables list the vehicles in the order of their selection.
-    table = run.contracts[run.contracts["round"] == number]
-    zeta, payment, share, costs = (
-        table[name].to_numpy(float).reshape(terms.types, -1)
-        for name in ("zeta", "payment", "share", "unit_cost")
-    )
-    collected = run.selections["zeta_collected"][run.selections["round"] == number]
-    market, menu = Market(collected, unit_cost=costs[0], terms=terms), Menu(zeta, payment, share)
-    settled = [settle(market, menu, type=row + 1) for row in range(terms.types)]
-    vehicle_profit, welfare = np.array([(each.vehicle_profit, each.welfare) for each in settled]).T
-    return Accounts(number, profits_by_type(market, menu), vehicle_profit, welfare)
+    money = accounts_of(run.contracts[run.contracts["round"] == number], terms)
+    return Accounts(number, money["profits"], money["vehicle_profit"], money["welfare"])
 
 
 def by_type(accounts: Accounts, mechanism: str) -> Layout:

@@ -6,7 +6,7 @@ import torch
 from torch import nn
 
 from learning import Evidence, FedAvg, Federation, Learner, LearningError
-from learning.models.layout import SHARED, layout_of
+from learning.models.layout import SHARED, probe_layout
 from learning.models.modules import flatten
 from learning.models.network import Network
 
@@ -84,7 +84,7 @@ def test_a_first_layer_is_found_behind_relu_normalisation_and_a_zero_layer(input
     model = nn.Sequential(nn.Linear(inputs, 3), nn.BatchNorm1d(3), nn.ReLU(), nn.Linear(3, 3))
     nn.init.zeros_(model[3].weight)
     before = flatten(model)
-    layout = layout_of(model, inputs)
+    layout = probe_layout(model, inputs)
     assert list(layout.input_of) == [*range(inputs)] * 3 + [SHARED] * 21
     assert layout.output_bias == slice(3 * inputs + 18, 3 * inputs + 21)
     assert not layout.is_linear
@@ -92,7 +92,7 @@ def test_a_first_layer_is_found_behind_relu_normalisation_and_a_zero_layer(input
 
 
 def test_a_model_may_split_its_inputs_and_ignore_some():
-    layout = layout_of(Halves(7, 3), 7)
+    layout = probe_layout(Halves(7, 3), 7)
     assert list(layout.input_of) == [1, 2, 3, 4] * 3 + [5, 6] * 3 + [SHARED] * 3
     assert layout.is_linear
 
@@ -136,6 +136,20 @@ def test_evidence_refuses_a_model_without_weights_for_each_category(split, shard
     recommended(split, model, FedAvg()).run_round(shards[2:], 0)
 
 
-def test_evidence_warns_of_adam(split):
+def test_under_adam_evidence_warns_and_leaves_an_own_model_as_it_is(split):
     with pytest.warns(UserWarning, match="learner.optimizer=sgd"):
-        Federation(*split, aggregator=Evidence(), seed=0)
+        federation = Federation(*split, aggregator=Evidence(), seed=0, model=nn.Linear)
+    assert federation.state()["weights"].all()
+
+
+def test_an_own_aggregator_gets_all_records_as_an_own_models_support(split, shards):
+    """Release 0.1 promised this."""
+    seen = []
+
+    class Noting:
+        def aggregate(self, updates, memory):
+            seen.append(updates)
+            return updates.current
+
+    recommended(split, nn.Linear, Noting()).run_round(shards, 0)
+    assert seen[0].support.unique().tolist() == pytest.approx([seen[0].records])
