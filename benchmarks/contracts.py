@@ -61,7 +61,9 @@ def plain_response(
     ).x
     if rules(best).min() < -1e-7 or profit(best) - profit(start) <= min_gain:
         return None
-    return np.maximum(best[:types] ** 2 - bought, 0), best[types:] * money
+    # A rounding error in φ over one in ζ would be a wild unit price, which binds the next vehicle.
+    sold = np.maximum(best[:types] ** 2 - bought, 0)
+    return sold, np.minimum(best[types:] * money, values * sold / (2 * best[:types] + 1e-30))
 
 
 class PlainMpoa:
