@@ -24,10 +24,10 @@ _RELAXATION = 1e-12
 
 # Damping is curvature added to a step's objective. With less of it the step is longer, and with
 # more it is more exact. Most solves end within four steps. The others go through cycles of one
-# long step, six ordinary ones and one exact one.
-_LONG_STEP_DAMPINGS = (1e-2, 1e-4, 1e-6, 1e-8)
-_LATER_DAMPINGS = (1e-2, 1e-2, 1e-2, 1e-2, 1e-2, 1e-2, 1.0)
-_REPEATS = 8
+# long step, six ordinary ones and one exact one. The four cycles are tried eight times over.
+_ORDINARY_THEN_EXACT = (1e-2, 1e-2, 1e-2, 1e-2, 1e-2, 1e-2, 1.0)
+_CYCLES = [(long_step, *_ORDINARY_THEN_EXACT) for long_step in (1e-2, 1e-4, 1e-6, 1e-8)]
+_SCHEDULE = [damping for cycle in _CYCLES for damping in cycle] * 8
 
 
 class Constraints(NamedTuple):
@@ -137,12 +137,11 @@ def _dampings(programme: Programme) -> Iterator[Array | float]:
     the rounding error of a payment as large as the payment. So the second pass measures each
     variable by its range, and the objective by its own.
     """
+    yield from _SCHEDULE
     ranges = np.maximum(programme.high - programme.low, _GAP_TOLERANCE)
     objective_range = np.abs(programme.linear) @ ranges + programme.curvature @ ranges**2
-    for scale in (1.0, objective_range / ranges**2):
-        for long_step in _LONG_STEP_DAMPINGS * _REPEATS:
-            for damping in (long_step, *_LATER_DAMPINGS):
-                yield damping * scale
+    for damping in _SCHEDULE:
+        yield damping * (objective_range / ranges**2)
 
 
 class _OuterApproximation:

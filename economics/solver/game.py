@@ -67,10 +67,11 @@ def best_response(
     money = values[-1] * size
     scaled_cost = cost * size**2 / money
     rows = incentive_rows(types)
+    zeros = np.zeros(types)
     programme = Programme(
-        linear=np.repeat([0.0, 1.0], types),
-        curvature=np.repeat([2 * scaled_cost, 0.0], types),
-        low=np.concatenate([least / size, np.zeros(types)]),
+        linear=np.concatenate([zeros, zeros + 1]),
+        curvature=np.concatenate([zeros + 2 * scaled_cost, zeros]),
+        low=np.concatenate([least / size, zeros]),
         high=np.concatenate([most / size, np.minimum(unspent, values * most / 2) / money]),
         rows=rows,
         offsets=rows[:, types:] @ spent / money,

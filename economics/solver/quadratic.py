@@ -52,7 +52,7 @@ def best_step(
 def projection(rows: Array, slack: Array) -> Array:
     """Return the shortest x with rows·x + slack ≥ 0, or zeros if none is found."""
     zero = np.zeros(rows.shape[1])
-    step = _solve(zero, np.ones_like(zero), rows, slack)
+    step = _solve(zero, zero + 1, rows, slack)
     return step.move if step else zero
 
 
