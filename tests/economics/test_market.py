@@ -66,3 +66,7 @@ def test_worth_grows_with_quality_and_fades_with_time():
     assert terms.worth(0.8, 0) == pytest.approx(1.6)
     assert terms.worth(0.8, 10) == pytest.approx(0.8)
     assert terms.worth(-0.3, 0) == 0
+
+
+def test_a_vehicle_that_collected_nothing_still_adds_to_the_budget():
+    assert Market([0.5, 0, 0], terms=Terms(budget_per_vehicle=7)).budget == 21

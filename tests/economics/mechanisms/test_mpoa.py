@@ -16,7 +16,7 @@ from economics import (
     expected_profits,
     settle,
 )
-from economics.mechanisms.mpoa import feasible_start
+from economics.mechanisms.mpoa import bargain, feasible_start
 
 FIVE = [0.9, 0.8, 0.7, 0.6, 0.5]
 
@@ -192,3 +192,9 @@ def test_moving_first_pays_and_the_seed_decides_who_does():
     assert profits(Mpoa(), 0).tolist() == profits(Mpoa(), 0).tolist()
     assert len({profits(Mpoa(), seed).argmax() for seed in range(5)}) > 1
     assert np.ptp(profits(MpoaDirect(), 0)) == 0
+
+
+def test_the_vehicles_take_turns_by_falling_zeta_until_all_have_declined(rng):
+    turns = []
+    bargain(Market([0.2, 0.9, 0.5]), rng, 0.001, lambda *given: turns.append(given[3]))
+    assert turns == [1, 2, 0]

@@ -128,3 +128,9 @@ def test_no_other_reward_suits_the_provider_better(seed):
 
 def test_no_reward_is_posted_for_a_lone_seller(rng):
     assert not Stackelberg().offer(Market([0.9, 0]), rng).paid.any()
+
+
+def test_the_seed_decides_which_of_equal_bids_wins():
+    market = Market([1, 1, 1], budget=6, terms=Terms(types=1))
+    sales = [Auction().offer(market, np.random.default_rng(seed)).sold[0] for seed in range(20)]
+    assert {tuple(sold) for sold in sales} == {(1, 0, 0), (0, 1, 0), (0, 0, 1)}

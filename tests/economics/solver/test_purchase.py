@@ -49,3 +49,10 @@ def test_the_cheapest_sell_first_and_equal_prices_share_in_proportion(rng):
 def test_no_vehicle_asks_less_than_its_cost(rng):
     market = Market([0.5, 0.5], unit_cost=[2, 8], terms=Terms(price=3))
     assert PostedPrice().offer(market, rng).payment[-1] == pytest.approx([1.5, 4])
+
+
+def test_attainable_welfare_is_that_of_the_true_type_unless_another_is_named():
+    """A ζ of 1 costs 5, and is worth 12 for each step of the type."""
+    market = Market([1], budget=99, terms=Terms(types=3, true_type=2))
+    assert attainable_welfare(market) == pytest.approx(19)
+    assert attainable_welfare(market, type=3) == pytest.approx(31)
