@@ -9,7 +9,7 @@ from typing import Any
 
 from sim.comparison.versions import code_versions
 from sim.config.parts import GROUPS
-from sim.config.settings import canonical_json, deciding
+from sim.config.settings import canonical_json, result_settings
 from sim.store.run import Run
 
 Condition = tuple[str, ...]
@@ -41,7 +41,7 @@ class _Setup:
 
 def conditions_of(runs: Sequence[Run]) -> tuple[list[str], list[Condition]]:
     """Return the names of the factors, with methods first, and each run's level of them."""
-    values = _deciding_values(runs)
+    values = _compared_values(runs)
     identities = [canonical_json(sorted(each.items())) for each in values]
     setups: dict[str, _Setup] = {}
     # Equal settings may have been asked for in several ways. The most explicit way names them.
@@ -71,12 +71,12 @@ def number(level: str) -> float | None:
     return float(level) if re.fullmatch(r"-?[0-9]+(\.[0-9]+)?(e[-+][0-9]+)?", level) else None
 
 
-def _deciding_values(runs: Sequence[Run]) -> list[dict[str, Any]]:
+def _compared_values(runs: Sequence[Run]) -> list[dict[str, Any]]:
     """Return what decides each run's results: its settings, its input files and its code.
 
     A setting that follows the seed is given as its formula, so that the seeds stay together.
     """
-    settings = [deciding(run.settings) for run in runs]
+    settings = [result_settings(run.settings) for run in runs]
     seed_keys = {key for each in settings for key in each if key.endswith("seed")} - {"seed"}
     followers = {key: _seeds_followed(key, settings) for key in seed_keys}
     values = []
@@ -106,7 +106,7 @@ def _seeds_followed(key: str, settings: list[dict[str, Any]]) -> list[int]:
 
 
 def _typed_overrides(run: Run) -> dict[str, str]:
-    """Return the overrides by key, without the backslashes that Hydra's sweeper adds."""
+    """Return the overrides by key, without the backslashes that Hydra adds in a sweep."""
     parts = (line.replace("\\", "").partition("=") for line in run.overrides)
     return {key.lstrip("+~"): value.strip("'\"") for key, _, value in parts}
 

@@ -109,6 +109,8 @@ def load(folder: str | Path | Sequence[str | Path]) -> Run | Sweep:
         SimError: If a folder holds no run, or is that of a single run which has not finished.
     """
     if isinstance(folder, list | tuple):
+        if not folder:
+            raise SimError("sim.load: the list of folders is empty. Name at least one.")
         return Sweep(".", sources=folder)
     found = require_runs(folder)  # type: ignore[arg-type]
     return Run(found) if (found / SETTINGS).exists() else Sweep(found)

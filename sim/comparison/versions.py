@@ -35,7 +35,7 @@ def code_notes(runs: Sequence[Run]) -> list[str]:
         elif len(hashes) > 1:
             notes.append(
                 f"Release 0.1 stored no hash of {target}, so its runs are taken to have the same "
-                "code as the later ones. If it was edited in between, run those seeds again."
+                "code as the later ones. If you edited it, move those runs out and resume."
             )
     for run in runs:
         notes += [

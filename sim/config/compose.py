@@ -16,13 +16,14 @@ from omegaconf.errors import OmegaConfBaseException
 from sim.config.hydra_calls import our_configs
 from sim.config.job import Job
 from sim.config.overrides import (
-    CUSTOM,
     PRESETS,
     combinations,
+    customs_for,
     key_of,
     options_of,
     parse,
     quoted,
+    spelled_out,
     with_custom,
 )
 from sim.config.parts import GROUPS, build_parts
@@ -69,20 +70,22 @@ def request_of(
     if config_dir:
         lines.append(f"hydra.searchpath=[{quoted(f'file://{Path(config_dir).absolute()}')}]")
     for preset in PRESETS:
-        if len(given := [line for line in lines if key_of(line) == preset]) > 1:
+        if len(given := [line for line in lines if line.startswith(f"+{preset}=")]) > 1:
             both = ",".join(line.partition("=")[2] for line in given)
             raise SimError(
                 f"+{preset}: it is given {len(given)} times. Keep one and add any other settings "
                 f"by name, or compare them with -m +{preset}={both}."
             )
-    first_lines = with_custom(next(combinations(lines)))
+    several = [line for line in lines if parse(line).is_sweep_override()]
+    first_lines = next(combinations(lines)) if several else [spelled_out(n, lines) for n in lines]
+    first_lines = with_custom(first_lines)
     first = compose(first_lines)
     sweep = multirun or first.hydra.mode == RunMode.MULTIRUN
-    for line in lines:
+    for line in several:
         key, _, values = line.partition("=")
-        if parse(line).is_sweep_override() and key == "results":
+        if key == "results":
             raise SimError(f"{line}: a list of folders needs brackets. Write 'results=[{values}]'.")
-        if parse(line).is_sweep_override() and (not sweep or key.startswith("hydra")):
+        if not sweep or key.startswith("hydra"):
             cure = "Give it one" if sweep else "Add -m to sweep over them"
             raise SimError(
                 f"{line} gives several values. {cure}, or put the value in inner quotes: "
@@ -131,7 +134,9 @@ def job_of(config: DictConfig) -> Job:
             choices[group] = values[group]["_target_"] if choice == "custom" else choice
     if settings.trace.path is not None:
         choices["mobility"] = "trace"
-    overrides = [line for line in runtime.overrides.task if line not in CUSTOM.values()]
+    lines = list(runtime.overrides.task)
+    implied = customs_for(lines)
+    overrides = [line for line in lines if line not in implied]
     return Job(settings, overrides, choices, source_hashes(settings))
 
 
@@ -139,7 +144,9 @@ def _sweep_jobs(given: list[str], first: DictConfig) -> list[Job]:
     """Return a sweep's jobs. An experiment's own lists of values come before those typed."""
     if not first.hydra.sweeper._target_.endswith("BasicSweeper"):
         raise SimError("hydra/sweeper: only the basic sweeper works here. List the values to try.")
-    preset = [f"{key}={values}" for key, values in (first.hydra.sweeper.params or {}).items()]
+    replaced = set(map(key_of, customs_for(given)))
+    listed = first.hydra.sweeper.params or {}
+    preset = [f"{key}={values}" for key, values in listed.items() if key not in replaced]
     composed: dict[tuple[str, ...], DictConfig] = {}
     jobs: dict[str, Job] = {}
     for lines in combinations([*preset, *given]):

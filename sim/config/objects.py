@@ -5,11 +5,12 @@ import json
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from importlib.resources import files
 from types import SimpleNamespace
 from typing import Any, cast
 
 from sim.config.job import OBJECT, Job
-from sim.config.parts import is_plugin, require_interface
+from sim.config.parts import GROUPS, is_plugin, require_interface
 from sim.config.plugins import source_hash, state_hash
 from sim.errors import SimError
 
@@ -25,24 +26,35 @@ def with_object(job: Job, group: str, part: Any) -> Job:
         factory = partial(part) if isinstance(part, type) else part
         if not isinstance(factory, partial):
             raise SimError("model: give its class, or functools.partial(YourClass, option=value).")
-        kind, arguments = cast(type, factory.func), factory.keywords
-        part = SimpleNamespace(**arguments)  # Its options are all that a model has so far.
+        # The model is not built yet, so a plain object with its options stands in for its state.
+        kind, part = cast(type, factory.func), SimpleNamespace(**factory.keywords)
     elif isinstance(part, type):
         raise SimError(f"{group}: give an object, such as {part.__name__}(), and not its class.")
     else:
         kind = type(part)
-        arguments = {name: getattr(part, name, ...) for name in inspect.signature(kind).parameters}
-    require_interface(group, kind, target := f"{kind.__module__}.{kind.__qualname__}")
+    require_interface(group, kind, kind)
+    names = vars(part) if group == "model" else inspect.signature(kind).parameters
     options = {}
-    for name, value in arguments.items():
+    for name in names:
         with suppress(TypeError, ValueError):  # Only plain values can be settings.
-            options[name] = json.loads(json.dumps(value, allow_nan=False))
-    version, state = source_hash(kind) if is_plugin(group, kind) else "", state_hash(part)
-    if state != _state_when_built(type(part), options):
+            options[name] = json.loads(json.dumps(getattr(part, name, ...), allow_nan=False))
+    if is_plugin(group, kind):
+        version, target = source_hash(kind), f"{kind.__module__}.{kind.__qualname__}"
+    else:
+        version, target = "", f"{GROUPS[group].package}.{kind.__name__}"
+    if (state := state_hash(part)) != _state_when_built(type(part), options):
         version = f"{OBJECT}{version}{state}"
     settings = replace(job.settings, **{group: {"_target_": target, **options}})  # type: ignore[arg-type]
     code = {name: each for name, each in (job.code | {group: version}).items() if each}
-    return Job(settings, job.overrides, job.choices | {group: target}, code)
+    return Job(settings, job.overrides, job.choices | {group: _choice(group, target)}, code)
+
+
+def _choice(group: str, target: str) -> str:
+    """Return the name under which the command line offers a class, or else its `_target_`."""
+    for path in (files("conf") / group).iterdir():
+        if path.is_file() and f"_target_: {target}\n" in path.read_text("utf-8"):
+            return path.name.removesuffix(".yaml")
+    return target
 
 
 def _state_when_built(kind: type, options: dict[str, Any]) -> str | None:

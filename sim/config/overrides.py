@@ -4,7 +4,6 @@ import inspect
 import re
 from collections.abc import Iterator, Sequence
 from itertools import product
-from typing import Any
 
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
@@ -15,7 +14,6 @@ from sim.config.parts import GROUPS, import_class
 from sim.errors import SimError
 
 PRESETS = ("scenario", "method", "experiment")
-CUSTOM = {f"{group}._target_": f"{group}=custom" for group in GROUPS}
 
 
 def key_of(line: str) -> str:
@@ -51,23 +49,26 @@ def parse(line: str) -> Override:
 def spelled_out(line: str, lines: Sequence[str]) -> str:
     """Turn `selector=mine.Class` into `selector._target_=mine.Class`, and keep any other line."""
     group, _, name = line.partition("=")
-    is_class = group in GROUPS and re.fullmatch(r"[\w.]+[.:]\w+", name)
+    is_class = group in GROUPS and re.fullmatch(r"[\w.]+(\.|\\?:)\w+", name)
     return f"{group}._target_={name}" if is_class and name not in options_of(group, lines) else line
+
+
+def customs_for(lines: Sequence[str]) -> list[str]:
+    """Return a line such as `selector=custom` for each group whose `_target_` the lines set."""
+    return [f"{group}=custom" for group in GROUPS if f"{group}._target_" in map(key_of, lines)]
 
 
 def with_custom(lines: Sequence[str]) -> list[str]:
     """Choose `custom` for each group with a `_target_`, so that it inherits no class's options."""
     keys = set(map(key_of, lines))
-    return [
-        *(line for key, line in CUSTOM.items() if key in keys and key_of(line) not in keys),
-        *lines,
-    ]
+    return [*(line for line in customs_for(lines) if key_of(line) not in keys), *lines]
 
 
 def combinations(lines: Sequence[str]) -> Iterator[list[str]]:
     """Yield the lines of each job, in the order of Hydra's sweeper. Of equal keys the last counts.
 
     Where a sweep sets a class beside other choices, each option goes only to those that it is for.
+    So `selector=lis,mine.A +selector.x=1,2` gives three jobs: `lis`, and `mine.A` with each x.
     """
     axes = {
         each.get_key_element(): [spelled_out(line, lines) for line in _values(each)]
@@ -106,13 +107,16 @@ def _owners(key: str, levels: list[str]) -> set[str]:
     if not key.startswith("+"):
         return {line for line in levels if key_of(line) == group}
     classes = {line: parse(line).value() for line in levels if key_of(line) == f"{group}._target_"}
-    return {
-        line
-        for line, target in classes.items()
-        if target and _takes(import_class(group, target), option.partition(".")[0])
-    }
-
-
-def _takes(kind: Any, option: str) -> bool:
-    parameters = inspect.signature(kind).parameters
-    return option in parameters or any(p.kind == p.VAR_KEYWORD for p in parameters.values())
+    owners, known = set[str](), list[str]()
+    for line, target in classes.items():
+        parameters = inspect.signature(import_class(group, target)).parameters if target else {}
+        known += parameters
+        takes_any = any(each.kind == each.VAR_KEYWORD for each in parameters.values())
+        if takes_any or option.partition(".")[0] in parameters:
+            owners.add(line)
+    if classes and not owners:
+        names = " or ".join(map(str, classes.values()))
+        raise SimError(
+            f"{key}: {names} takes no such option. Choose from {', '.join(known) or 'none'}."
+        )
+    return owners

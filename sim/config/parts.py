@@ -39,7 +39,7 @@ GROUPS = {
     "aggregator": Group("learning", "fedavg", ("aggregate",)),
     "model": Group("learning", "network", ("forward", "state_dict"), "torch.nn.Module"),
 }
-PACKAGES = ("agents", "economics", "learning", "maps", "sim")
+OUR_PACKAGES = ("agents", "economics", "learning", "maps", "sim")
 MOVED = {"learning.trainers": "learning"}
 """Modules of earlier releases that a stored `_target_` may name, and where their classes are."""
 

@@ -2,15 +2,17 @@
 
 import ast
 import hashlib
+import inspect
 import sys
 from collections.abc import Iterator
 from functools import cache
 from importlib.util import resolve_name
 from pathlib import Path
-from types import CodeType
+from types import CodeType, FunctionType
+from typing import Any
 from uuid import uuid4
 
-from sim.config.parts import GROUPS, PACKAGES, import_class, is_plugin
+from sim.config.parts import GROUPS, OUR_PACKAGES, import_class, is_plugin
 from sim.config.settings import Settings
 
 
@@ -28,27 +30,53 @@ def source_hash(kind: type) -> str:
     A class from a notebook or from the running script is hashed by its methods instead, since the
     rest of a script changes from run to run.
     """
-    file = getattr(sys.modules.get(kind.__module__), "__file__", None)
-    if file and kind.__module__ != "__main__":
-        texts = _sources(Path(file), kind.__module__, set())
+    module = sys.modules.get(kind.__module__)
+    file = getattr(module, "__file__", None)
+    methods = [
+        value
+        for base in kind.__mro__
+        if base.__module__ == kind.__module__
+        for name, value in vars(base).items()
+        if name != "__firstlineno__"
+    ]
+    if file is None or kind.__module__ == "__main__":
+        texts = list(map(_bytecode, methods))
     else:
-        own = (base for base in kind.__mro__ if base.__module__ == kind.__module__)
-        members = (v for base in own for name, v in vars(base).items() if name != "__firstlineno__")
-        texts = (_bytecode(getattr(value, "__code__", value)) for value in members)
+        texts = list(_sources(Path(file), kind.__module__, set()))
+        # In a notebook, the file may have been edited since Python imported it.
+        compiled = (
+            _bytecode(compile(texts[0], file, "exec", dont_inherit=True))
+            if file.endswith(".py")
+            else b""
+        )
+        loaded = (_function_code(value) for value in [*methods, *vars(module).values()])
+        own = (_bytecode(code) for code in loaded if code and code.co_filename == file)
+        texts += [code for code in own if code not in compiled]
     return hashlib.sha256(b"\0".join(texts)).hexdigest()[:12]
 
 
 def state_hash(part: object) -> str:
-    """Hash what an object and its class hold. One that cannot be hashed never equals another."""
+    """Hash what an object and its classes hold. One that cannot be hashed never equals another."""
+    return _hash_values([part.__getstate__(), class_state_hash(part)])
+
+
+def class_state_hash(part: object) -> str:
+    """Hash the attributes of an object's classes, which all their objects in a process share."""
+    return _hash_values(
+        [
+            (name, value)
+            for base in type(part).__mro__
+            for name, value in vars(base).items()
+            if not (name.startswith(("__", "_abc")) or callable(value) or hasattr(value, "__get__"))
+        ]
+    )
+
+
+def _hash_values(values: list[Any]) -> str:
     import joblib  # It is slow to import, and checking settings does not need it.
 
-    shared = {
-        name: value
-        for name, value in vars(type(part)).items()
-        if not (name.startswith(("__", "_abc")) or callable(value) or hasattr(value, "__get__"))
-    }
     try:
-        return str(joblib.hash([part.__getstate__(), shared]))[:12]
+        return str(joblib.hash(values))[:12]
     except Exception:  # Pickling runs the object's own code, which may raise anything.
         return uuid4().hex[:12]
 
@@ -69,12 +97,24 @@ def _sources(file: Path, module: str, seen: set[Path]) -> Iterator[bytes]:
         for name in names:
             path = root.joinpath(*name.split("."))
             for found in (path.with_suffix(".py"), path / "__init__.py"):
-                if name.split(".")[0] not in PACKAGES and found not in seen and found.is_file():
+                if name.split(".")[0] not in OUR_PACKAGES and found not in seen and found.is_file():
                     yield from _sources(found, name, seen)
 
 
-def _bytecode(value: object) -> bytes:
-    """Serialise a method's code or a plain constant, without its place in a file or in memory."""
+def _function_code(value: Any) -> CodeType | None:
+    """Return the code of a function, also from behind a decorator or a property."""
+    value = value.fget if isinstance(value, property) else value
+    if not isinstance(value, FunctionType | staticmethod | classmethod):
+        return None
+    return getattr(inspect.unwrap(value), "__code__", None)  # type: ignore[arg-type]
+
+
+def _bytecode(value: Any) -> bytes:
+    """Serialise a function, its code or a plain constant, without its place in a file."""
     if isinstance(value, CodeType):
         return value.co_code + b"".join(map(_bytecode, (*value.co_names, *value.co_consts)))
+    if code := _function_code(value):
+        return _bytecode(code) + b"".join(
+            map(_bytecode, getattr(value, "__defaults__", None) or ())
+        )
     return repr(value).encode() if isinstance(value, str | int | float | tuple) else b""

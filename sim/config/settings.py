@@ -112,7 +112,7 @@ def fleet_notes(learners: int, vehicles: int) -> list[str]:
     return [note] if learners > vehicles else []
 
 
-def deciding(values: Mapping[str, Any]) -> dict[str, Any]:
+def result_settings(values: Mapping[str, Any]) -> dict[str, Any]:
     """Return the settings that decide a run's results, under their dotted names."""
     return {key: v for key, v in flat(values) if key.split(".")[0] not in ("threads", "output")}
 

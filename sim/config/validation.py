@@ -86,7 +86,9 @@ def _describe(problem: ErrorDetails, section: str, name: str, known: list[str]) 
     if problem["type"] == "dataclass_type":
         return f"{full}: this is a section. Set one of its keys, which --help lists."
     span = re.fullmatch(r"(\d+)(?:-|\.\.|:)(\d+)", str(problem["input"]))
-    if span and len(problem["loc"]) == name.count(".") + 2:  # It is no item of a list.
+    if (
+        span and int(span[1]) < int(span[2]) and len(problem["loc"]) == name.count(".") + 2
+    ):  # It is no item of a list.
         cure = f"-m '{full}=range({span[1]},{int(span[2]) + 1})'"
         return f"{full}: {span[0]} is not a number. To run {span[1]} to {span[2]}, write {cure}."
     rule = problem["msg"].replace("Input should", "it should").replace("tuple", "pair, as [a,b]")

@@ -4,7 +4,7 @@ import shutil
 import traceback
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -14,10 +14,10 @@ from filelock import FileLock, Timeout
 from agents.garbage import rarely_collected
 from sim.config.job import OBJECT, Job
 from sim.config.parts import import_class
-from sim.config.plugins import source_hash
+from sim.config.plugins import source_hash, source_hashes
 from sim.errors import SimError, explain
 from sim.report import report_run
-from sim.store.files import ERROR, PAGE, PLAN, SETTINGS, SUMMARY, read_json, write_text
+from sim.store.files import CHECKPOINT, ERROR, PAGE, PLAN, SETTINGS, SUMMARY, read_json, write_text
 from sim.store.jobs import identity, load_job, save_job
 from sim.store.run import Run
 
@@ -89,12 +89,26 @@ def finish(folder: Path, *, given: Mapping[str, Any] = {}, show_progress: bool =
             from sim.engine.simulation import simulate  # PyTorch is slow to import.
 
             if not given:
-                require_same_code(job, folder)
+                job = _with_current_code(job, folder)
             simulate(job, folder, given, show_progress)
         run = Run(folder)
         if job.settings.output.report and not (folder / PAGE).exists():
             report_run(run)
     return run
+
+
+def has_results(folder: Path) -> bool:
+    """Tell whether a run has finished, or has a checkpoint to go on from."""
+    return (folder / SUMMARY).exists() or (folder / CHECKPOINT).exists()
+
+
+def _with_current_code(job: Job, folder: Path) -> Job:
+    """Check the plug-ins of a run that has begun. One that has not takes them as they are now."""
+    if has_results(folder) or any(code.startswith(OBJECT) for code in job.code.values()):
+        require_same_code(job, folder)
+    elif job.code != (code := source_hashes(job.settings)):
+        save_job(job := replace(job, code=code), folder)
+    return job
 
 
 def require_same_code(job: Job, folder: Path) -> None:
@@ -109,8 +123,8 @@ def require_same_code(job: Job, folder: Path) -> None:
         if stored != source_hash(import_class(group, target)):
             raise SimError(
                 f"{folder}: the source of {target} has changed since this began, and old and new "
-                "code must not be mixed. Restore it, or run the new code into another folder and "
-                "compare both with task=report 'results=[OLD,NEW]'."
+                "code must not be mixed. Restore it, or use another folder for the new code. In a "
+                "sweep, you can also move the old code's runs out and resume."
             )
 
 

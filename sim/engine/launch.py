@@ -16,8 +16,7 @@ from sim.config.hydra_calls import launcher_for, our_configs
 from sim.config.job import Job
 from sim.config.overrides import quoted, with_custom
 from sim.config.parts import GROUPS
-from sim.config.plugins import source_hashes
-from sim.engine.folders import finish, holds, locked, require_same_code
+from sim.engine.folders import finish, has_results, holds, locked, require_same_code
 from sim.errors import SimError, explain
 from sim.store.files import PAGE, PLAN, SETTINGS, SUMMARY
 from sim.store.jobs import extend_plan, identity, job_from, load_job, locate_jobs, save_job
@@ -35,7 +34,7 @@ def run_sweep(folder: Path, request: Request) -> None:
         old = [(load_job(p) if p else job_from(job, folder / PLAN), p) for job, p in located]
         waiting = [(job, place) for job, place in old if not _is_done(job, place)]
         to_train = [job for job, place in waiting if not (place and (place / SUMMARY).exists())]
-        _require_one_version([job for job, _ in old], [*to_train, *new], folder)
+        _require_one_version(old, [*to_train, *request.jobs])
         done = f", beside {len(old) - len(waiting)} that are done" if old else ""
         print(f"{len(waiting) + len(new)} jobs in {folder}{done}", file=sys.stderr)
         if new:
@@ -59,19 +58,18 @@ def _is_done(job: Job, place: Path | None) -> bool:
     return place is not None and all((place / name).exists() for name in wanted)
 
 
-def _require_one_version(stored: list[Job], to_run: list[Job], folder: Path) -> None:
-    """Raise `SimError` if a job would run a plug-in that was edited after the sweep began."""
-    used = {getattr(job.settings, g).get("_target_") for job in to_run for g in GROUPS}
-    for job in stored:
+def _require_one_version(stored: list[tuple[Job, Path | None]], wanted: list[Job]) -> None:
+    """Raise `SimError` if a wanted job's plug-in was edited after it gave results in the sweep."""
+    used = {getattr(job.settings, g).get("_target_") for job in wanted for g in GROUPS}
+    for job, place in stored:
         code = {g: h for g, h in job.code.items() if getattr(job.settings, g)["_target_"] in used}
-        require_same_code(replace(job, code=code), folder)
+        if place and has_results(place):
+            require_same_code(replace(job, code=code), place)
 
 
 def _new_folder(sweep: Path, job: Job) -> Path:
     """Give a planned job that never started the first free number, and return its folder."""
     place = next(sweep / str(n) for n in count() if not (sweep / str(n) / SETTINGS).exists())
-    # A plan of release 0.1 has no hashes yet.
-    job = replace(job, code=source_hashes(job.settings))
     place.mkdir(exist_ok=True)
     save_job(job, place)
     return place
@@ -96,9 +94,11 @@ def _launch(folder: Path, jobs: list[list[str]], first: int, request: Request) -
 def _run_job(config: DictConfig) -> None:
     """Do one job of a sweep, and print how it went. A failure does not stop the other jobs."""
     folder = Path(config.resume or HydraConfig.get().runtime.output_dir)
+    job: Job | str = ""
     try:
         # A job that Slurm has requeued finds its own settings in the folder, and goes on.
-        if not config.resume and not holds(folder, job := job_of(config)):
+        job = load_job(folder) if config.resume else job_of(config)
+        if not holds(folder, job):
             if (folder / SETTINGS).exists():
                 raise SimError("Another job has this folder. Give each its own hydra.sweep.subdir.")
             save_job(job, folder)
@@ -108,5 +108,5 @@ def _run_job(config: DictConfig) -> None:
         if "SUBMITIT_FOLDER" in os.environ and isinstance(error, SystemExit) and error.code == -1:
             raise
         outcome = f"FAILED: {explain(error) or repr(error)}"
-    with suppress(OSError, SimError):
-        print(f"job {folder.name} [{load_job(folder)}] {outcome}", file=sys.stderr, flush=True)
+    with suppress(OSError):
+        print(f"job {folder.name} [{job}] {outcome}", file=sys.stderr, flush=True)

@@ -20,7 +20,8 @@ from learning import Federation, baseline, pooled
 from maps import Inputs
 from maps.io.cache import digest
 from sim.config.job import Job
-from sim.config.parts import build_parts
+from sim.config.parts import build_parts, is_plugin
+from sim.config.plugins import class_state_hash
 from sim.config.settings import Convergence, Settings
 from sim.engine.dataset import Split, inputs_of, split
 from sim.engine.memory import require_memory
@@ -39,7 +40,7 @@ def simulate(job: Job, folder: Path, given: Mapping[str, Any], show_progress: bo
     `given` has the parts that the caller has built already, by group.
     """
     settings, watch, parts = job.settings, Stopwatch(), build_parts(job.settings, given)
-    with _threads(settings.threads), ExitStack() as files:
+    with _threads(settings.threads), _noting_class_state(parts), ExitStack() as files:
         with watch("inputs"):
             require_memory(settings)
             inputs = inputs_of(settings)
@@ -141,6 +142,21 @@ def _play(
     with bar, watch("world"):
         world.run(provider.run(on_round))
     return example
+
+
+@contextmanager
+def _noting_class_state(parts: Mapping[str, Any]) -> Iterator[None]:
+    """Tell the user of a plug-in that changes its class, which the next run would inherit."""
+    plugins = [part for g, part in parts.items() if g != "model" and is_plugin(g, type(part))]
+    before = list(map(class_state_hash, plugins))
+    yield
+    for part, state in zip(plugins, before, strict=True):
+        if class_state_hash(part) != state:
+            print(
+                f"Note: {type(part).__name__} seems to keep state on its class, so later runs in "
+                "this process start from it. Set that state on self in __init__.",
+                file=sys.stderr,
+            )
 
 
 @contextmanager

@@ -23,12 +23,11 @@ from sim.config.parts import is_plugin
 from sim.config.plugins import state_hash
 from sim.config.settings import Settings
 from sim.errors import SimError
-from sim.store.files import FORMAT, OLD_TABLES, replacing, versioned
+from sim.store.files import CHECKPOINT, FORMAT, JOURNAL, OLD_TABLES, replacing, versioned
 from sim.store.round_tables import COLUMNS, Row
 from sim.store.tables import GrowingFile, csv_text
 from sim.store.upgrades import REVISION, missed_corrections
 
-CHECKPOINT, JOURNAL = "checkpoint.safetensors", "journal.jsonl"
 RETRAINING = (
     "Note: the checkpoint does not hold what your trainer or aggregator keeps on itself, so the "
     "earlier rounds are trained again."

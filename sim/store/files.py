@@ -13,6 +13,7 @@ FORMAT = 1
 """The version of the run folder, the checkpoint and the sweep's plan."""
 
 SETTINGS, SUMMARY, PLAN, ERROR = "settings.json", "summary.json", "sweep.json", "error.txt"
+CHECKPOINT, JOURNAL = "checkpoint.safetensors", "journal.jsonl"
 PAGE, OLD_TABLES = "report.html", "before_correction"
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 

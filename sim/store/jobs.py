@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from sim.config.job import Job
-from sim.config.settings import canonical_json, deciding, settings_from
+from sim.config.settings import canonical_json, result_settings, settings_from
 from sim.errors import SimError
 from sim.store.files import PLAN, SETTINGS, read_json, write_json
 from sim.store.upgrades import with_defaults
@@ -67,7 +67,7 @@ def identity(job: Stored, *, results_only: bool = False) -> str:
     settings = job["settings"]
     with suppress(KeyError, TypeError, ValueError, AttributeError):  # The job may be damaged.
         settings = with_defaults(settings)
-        settings = deciding(settings) if results_only else settings
+        settings = result_settings(settings) if results_only else settings
     return canonical_json(settings)
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic_core import to_jsonable_python
 
-from sim.config.parts import GROUPS, PACKAGES, import_class, is_plugin
+from sim.config.parts import GROUPS, OUR_PACKAGES, import_class, is_plugin
 from sim.config.settings import Settings
 from sim.errors import SimError
 
@@ -54,7 +54,7 @@ def _shipped_class(settings: Mapping[str, Any], group: str) -> type | None:
     # Opening a stored run must never import the user's own modules.
     target = str(settings[group].get("_target_"))
     with suppress(SimError):
-        if target.replace(":", ".").split(".")[0] in PACKAGES:
+        if target.replace(":", ".").split(".")[0] in OUR_PACKAGES:
             kind = import_class(group, target)
             return None if is_plugin(group, kind) else kind
     return None

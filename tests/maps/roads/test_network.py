@@ -27,7 +27,7 @@ def test_an_edge_stays_in_its_district_or_is_a_listed_crossing():
     districts = load_districts()
     network = land_network(districts)
     lines = shapely.linestrings(network.xy[network.edges])
-    land = districts.buffer(3 * SLACK, quad_segs=2).to_numpy()
+    land = shapely.buffer(districts.geometry.to_numpy(), 3 * SLACK, quad_segs=2)
     shapely.prepare(land)
     wet = lines[~shapely.covers(land[network.district[network.edges[:, 0]]], lines)]
     ends = pd.read_csv(CROSSINGS)[["lon_a", "lat_a", "lon_b", "lat_b"]].to_numpy()

@@ -56,11 +56,27 @@ def test_a_class_replaces_the_choice_of_a_method_or_an_experiment():
     assert parts("selector", "+method=recommended selector=mine.Lowest") == [mine]
     line = "+experiment=paper +scenario=iid_5sv seed=0 selector=lis,mine.Lowest"
     assert parts("selector", line) == [lis, mine]
+    assert parts("selector", line.replace("selector=lis,", "selector._target_=")) == [mine]
+
+
+def test_hydras_other_spellings_keep_their_meaning():
+    def first(line, **options):
+        return request_of(line.split(), **options).jobs[0]
+
+    learner = first("learner={steps:7} learner={batch_size:5}").settings.learner
+    assert (learner.steps, learner.batch_size) == (7, 5)
+    assert first("+scenario=iid_5sv ~scenario").settings.learners == 10
+    job = first("selector=custom ++selector={_target_:mine.Lowest}", multirun=True)
+    assert (job.choices["selector"], job.overrides[0]) == ("mine.Lowest", "selector=custom")
+    assert first("selector=mine:Lowest,lis", multirun=True).choices["selector"] == "mine:Lowest"
 
 
 @pytest.mark.parametrize(
     ("option", "message"),
-    [("+selector.skp=1", "skp"), ("selector.skip=1", r"add a new one with \+selector.skip=")],
+    [
+        ("+selector.skp=1", "mine.Lowest takes no such option. Choose from skip"),
+        ("selector.skip=1", r"add a new one with \+selector.skip="),
+    ],
 )
 def test_an_option_that_reaches_nobody_is_refused(option, message):
     with pytest.raises(sim.SimError, match=message):

@@ -1,6 +1,8 @@
+import hashlib
 import shutil
+from contextlib import contextmanager
 from functools import partial
-from importlib import import_module
+from importlib import import_module, reload
 from threading import Lock
 
 import pytest
@@ -49,15 +51,13 @@ def test_an_edited_plugin_is_never_mixed_with_its_earlier_runs(
     sweep = ["-m", *small(*PLACE), "selector=random,mine.Lowest"]
     assert main([*sweep, "seed=0,1", "hydra.sweep.dir=old"]) == 0
     shutil.rmtree("old/3")
-    (tmp_path / "old/2/summary.json").rename("summary.json")
     edit_plugin(*edit)
     plan = (tmp_path / "old/sweep.json").read_bytes()
-    for command in ["resume=old"], ["resume=old/2"], [*sweep, "seed=2", "hydra.sweep.dir=old"]:
+    for command in ["resume=old"], *([*sweep, f"seed={n}", "hydra.sweep.dir=old"] for n in (0, 2)):
         assert main(command) == 1
         assert "the source of mine.Lowest has changed" in capsys.readouterr().err
     assert (tmp_path / "old/sweep.json").read_bytes() == plan
 
-    (tmp_path / "summary.json").rename("old/2/summary.json")
     assert main([*sweep, "seed=1,2", "hydra.sweep.dir=new"]) == 0
     runs = sim.load(["old", "new"]).means.query("measure == 'skill'")
     assert sorted(zip(runs["selector"], runs["runs"], strict=True)) == [
@@ -128,7 +128,8 @@ def test_one_object_serves_many_runs_without_carrying_state(small, simulate, csv
     for _ in range(2):
         run = sim.run(*small(*PLACE), selector=selector)
         assert csv_bytes(run.folder) == csv_bytes(expected.folder)
-        assert run.summary["code"] == {}
+        assert (run.summary["code"], run.choices["selector"]) == ({}, "oort")
+        assert run.settings == expected.settings
 
 
 def test_objects_that_settings_cannot_describe_stay_apart_and_are_not_resumed(
@@ -161,6 +162,7 @@ class Locked:
     ("overrides", "parts", "message"),
     [
         ([], {"selector": Oort}, r"give an object, such as Oort\(\)"),
+        ([], {"selector": None}, "Subclass agents.Selector"),
         ([], {"selector": object()}, "Subclass agents.Selector"),
         ([], {"selector": "random"}, r'sim.run\("selector=random"\)'),
         ([], {"rounds": 5}, r'sim.run\("rounds=5"\)'),
@@ -173,3 +175,41 @@ def test_a_wrong_keyword_is_refused_with_the_cure(overrides, parts, message, tmp
     with pytest.raises(sim.SimError, match=message):
         sim.run(*overrides, **parts)
     assert not (tmp_path / "outputs").exists()
+
+
+@pytest.mark.parametrize("fails_in", [1, 2])
+def test_a_plugin_that_crashed_can_be_mended_and_resumed(fails_in, edit_plugin, small, capsys):
+    bug = f"[:count] if reports.round < {fails_in} else 1 / 0"
+    edit_plugin("mine.py", "[:count]", bug)
+    assert main(["-m", *small(*PLACE), "selector=random,mine.Lowest", "hydra.sweep.dir=s"]) == 1
+    edit_plugin("mine.py", bug, "[:count]")
+    if fails_in > 1:  # The old code has left a checkpoint.
+        assert main(["resume=s"]) == main(["resume=s/1"]) == 1
+        assert capsys.readouterr().err.count("move the old code's runs out") == 2
+        shutil.move("s/1", "old")
+    assert main(["resume=s"]) == 0
+    assert sim.load("s/1").summary["code"] == {
+        "selector": source_hash(import_module("mine").Lowest)
+    }
+
+
+def test_a_file_that_was_edited_after_its_import_is_told_from_what_runs(tmp_path):
+    path, mine = tmp_path / "mine.py", import_module("mine")
+    path.write_text(path.read_text().replace("[:count]", "[-count:]"))
+    assert source_hash(mine.Lowest) != source_hash(reload(mine).Lowest)
+
+
+def test_an_imported_file_is_hashed_by_its_text_alone(tmp_path):
+    """So the hash is the same in every version of Python."""
+    text = b"\0".join((tmp_path / name).read_bytes() for name in ("mine.py", "my_tools.py"))
+    assert source_hash(import_module("mine").Lowest) == hashlib.sha256(text).hexdigest()[:12]
+
+
+@pytest.mark.parametrize("decorator", ["staticmethod", "classmethod", "property", "nullcontext()"])
+def test_a_decorator_hides_no_edit_in_a_notebook(decorator):
+    def cell(number):
+        scope = {"__name__": "__main__", "nullcontext": contextmanager(lambda: (yield))}
+        exec(f"class A:\n    @{decorator}\n    def select(self):\n        return {number}", scope)
+        return source_hash(scope["A"])
+
+    assert cell(1) == cell(1) != cell(2)

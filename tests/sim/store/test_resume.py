@@ -17,6 +17,7 @@ import os, pathlib, signal, sys
 from sim.cli import main
 from sim.store.tables import GrowingFile
 
+signal.signal(signal.SIGINT, signal.default_int_handler)  # A shell's background job ignores it.
 where, left = sys.argv[1], int(sys.argv[2])
 owner, name = (GrowingFile, "add") if where == "table" else (pathlib.Path, "write_bytes")
 whole = getattr(owner, name)
@@ -145,8 +146,10 @@ class Momentum:
         self.velocity = 0.9 * self.velocity + updates.change
         return updates.current + self.velocity
 
-class Shared:
+class History:
     changes = []
+
+class Shared(History):
     def aggregate(self, updates, memory):
         self.changes.append(updates.change)
         return updates.current + sum(self.changes)
@@ -183,7 +186,10 @@ def test_a_plugin_with_state_resumes_to_the_same_bytes(
             tables.append(csv_bytes(run.folder))
         del sys.modules["stateful"]  # Each step stands for a new process.
     assert tables[0] == tables[1]
-    assert ("trained again" in capsys.readouterr().err) == ("Tidy" not in part)
+    printed = capsys.readouterr().err
+    assert ("trained again" in printed) == ("Tidy" not in part)
+    assert ("Shared seems to keep state on its class" in printed) == ("Shared" in part)
+    assert printed.count("on its class") == printed.count("Shared seems")
 
 
 def test_a_batch_script_that_slurm_restarts_goes_on(
