@@ -22,6 +22,7 @@ WORLDS = ("scenario", "mobility", "experiment")
 PATHS = (".path", ".network")
 BASELINES = {
     "method": NONE,
+    CODE: NONE,
     "selector": "random",
     "mechanism": "mpoa",
     "aggregator": "fedavg",
