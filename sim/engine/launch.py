@@ -96,9 +96,9 @@ def _run_job(config: DictConfig) -> None:
     folder = Path(config.resume or HydraConfig.get().runtime.output_dir)
     job: Job | str = ""
     try:
-        # A job that Slurm has requeued finds its own settings in the folder, and goes on.
         job = load_job(folder) if config.resume else job_of(config)
-        if not holds(folder, job):
+        # A job that Slurm has requeued finds its own settings in the folder, and goes on.
+        if not config.resume and not holds(folder, job):
             if (folder / SETTINGS).exists():
                 raise SimError("Another job has this folder. Give each its own hydra.sweep.subdir.")
             save_job(job, folder)
