@@ -8,6 +8,7 @@ from economics.mechanisms.auction import Auction
 from economics.mechanisms.cost_menu import CostMenu
 from economics.mechanisms.mpoa import Mpoa
 from economics.mechanisms.mpoa_direct import MpoaDirect
+from economics.mechanisms.no_market import NoMarket
 from economics.mechanisms.optimum import Optimum, attainable_welfare
 from economics.mechanisms.posted_price import PostedPrice
 from economics.mechanisms.stackelberg import Stackelberg
@@ -23,6 +24,7 @@ __all__ = [
     "Menu",
     "Mpoa",
     "MpoaDirect",
+    "NoMarket",
     "Optimum",
     "PostedPrice",
     "Settlement",

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
-from typing import Annotated, Literal, Protocol, runtime_checkable
+from typing import Annotated, ClassVar, Literal, Protocol, runtime_checkable
 
 import numpy as np
 from annotated_types import Ge, Gt, Lt
@@ -173,7 +173,10 @@ class Menu:
         zeta: The ζ that the vehicle offers.
         payment: φ, the money that it asks for the whole offer.
         share: ϱ, the part of the offer that the provider takes, from 0 to 1.
+        priced: Whether the data is sold. It is false only under `NoMarket`.
     """
+
+    priced: ClassVar[bool] = True
 
     zeta: Array
     payment: Array

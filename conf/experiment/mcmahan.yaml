@@ -4,6 +4,7 @@
 defaults:
   - override /dataset: mnist
   - override /selector: random
+  - override /mechanism: none
 rounds: 664
 learner:
   hidden: [200, 200]
@@ -14,11 +15,10 @@ learner:
 convergence:
   accuracy: 0.97
   stop_at_target: true
-# Every client is always there, and sells all that it holds.
 link:
-  outages: false
+  outages: false  # Every client is always there.
 market:
-  budget_per_vehicle: 1000
+  budget_per_vehicle: 1000  # If you add a mechanism, its budget does not bind.
 output:
   events: false
   report: false

@@ -8,6 +8,7 @@ import pandas as pd
 from agents.protocols import Buffered, Fixed, Protocol
 from agents.protocols.base import plan_round
 from agents.settings import MINUTE
+from agents.stock import SMALLEST_SALE
 from maps import Inputs
 from sim.config.settings import Settings
 from sim.engine.forecast import Forecast
@@ -15,6 +16,7 @@ from sim.engine.radio import Survey
 from sim.errors import SimError
 
 TYPICAL_SALE = 500  # samples, which decide the length of an epoch
+MUCH_UNBOUGHT = 0.1  # the share of the offered samples from which a run says what it left
 
 
 @dataclass(frozen=True)
@@ -148,9 +150,23 @@ def closing_notes(
     if len(cut_off):
         notes.append(
             f"{len(cut_off):,} of the {len(missed):,} updates that the tables count as missed were "
-            "still under way or queuing when the run ended, and had time left. They are not paid."
+            "still under way or queuing when the run ended, and had time left."
         )
     return notes
+
+
+def unbought_notes(selections: pd.DataFrame) -> list[str]:
+    """Return a note if the market left much of the selected vehicles' data unbought."""
+    # A vehicle that sells all may still keep back the audit's records, which is no market's doing.
+    in_part = selections[selections["zeta_sold"] < selections["zeta_collected"] - SMALLEST_SALE]
+    left, offered = (in_part["logged"] - in_part["records"]).sum(), selections["logged"].sum()
+    if left <= MUCH_UNBOUGHT * offered:
+        return []
+    return [
+        f"The market bought {offered - left:,} of the {offered:,} samples that the selected "
+        f"vehicles offered, and the other {left / offered:.0%} were not trained on. If you do not "
+        "study payments, set mechanism=none, and vehicles train on their whole logs."
+    ]
 
 
 def idle_notes(rounds: pd.DataFrame, selections: pd.DataFrame, allowed: float) -> list[str]:
@@ -159,12 +175,12 @@ def idle_notes(rounds: pd.DataFrame, selections: pd.DataFrame, allowed: float) -
     silent = (rounds["aggregated"] == 0) & (rounds["rejected"] == 0)
     waiting = silent & _has_late_work(rounds, selections, allowed)
     idle = silent & ~waiting
+    no_data = idle & (rounds["selected"] > 0) & (rounds["missed"] == 0)
     causes = {
         "no vehicle was connected": idle & (rounds["connected"] == 0),
         "the selector chose nobody": idle & (rounds["connected"] > 0) & (rounds["selected"] == 0),
-        "nothing was bought (empty logs, or no budget)": (
-            idle & (rounds["selected"] > 0) & (rounds["missed"] == 0)
-        ),
+        "nothing was bought (empty logs, or no budget)": no_data & rounds["budget"].notna(),
+        "the selected vehicles' logs were empty": no_data & rounds["budget"].isna(),
         "every update missed the deadline": idle & (rounds["missed"] > 0),
         "the vehicles at work delivered nothing by the deadline": waiting,
         "every update that arrived was rejected": rejected,

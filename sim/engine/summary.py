@@ -16,7 +16,7 @@ from sim.config.own_metrics import column_of, less_is_better
 from sim.config.parts import learns_accidents
 from sim.config.settings import Settings, fleet_notes
 from sim.engine.convergence import Goal, goal_of
-from sim.engine.delivery import closing_notes, idle_notes
+from sim.engine.delivery import closing_notes, idle_notes, unbought_notes
 from sim.engine.earnings import earnings
 from sim.engine.fitting import Fitted
 from sim.engine.provenance import describe
@@ -47,12 +47,15 @@ def summarise(
     folder, dataset, world = recorder.folder, recorder.dataset, recorder.sellers.world
     final, (path, why) = federation.evaluate(), federation.training_path
     settings, rounds = fitted.settings, read_table(folder / "rounds.csv")
-    totals = {column: rounds[column].sum().item() for column in TOTALS.split()}
-    attainable = totals["attainable_welfare"]
+    market = bool(rounds["budget"].notna().any())
+    sums = {column: rounds[column].sum().item() for column in TOTALS.split()}
+    totals = {name: total if rounds[name].notna().any() else None for name, total in sums.items()}
+    attainable, new_records = sums["attainable_welfare"], sums["new_records"]
     goal = goal_of(settings, pooled, baseline)
     converged = goal.first_round(rounds)
     selections = read_table(folder / "selections.csv")
     notes = idle_notes(rounds, selections, allowed=fitted.workload.times(settings)[1])
+    notes += unbought_notes(selections)
     notes += _notes(settings, rounds, final, goal)
     columns = map(column_of, settings.evaluation.metrics)
     own: dict[str, Any] = {name: rounds[name].iloc[-1] for name in columns}
@@ -84,6 +87,7 @@ def summarise(
         "qoi": asdict(world.quota),
         "vehicles": len(world.vehicles),
         "dealt": world.holds_records,
+        "market": market,
         "rounds": len(rounds),
         "records": {"train": len(dataset.train), settings.evaluation.split: len(dataset.test)},
         "final": asdict(final),
@@ -105,11 +109,12 @@ def summarise(
             "round": converged,
             "held_round": round_held_from(rounds, goal.measure, goal.target),
             **_spent_until(rounds, converged),
+            **({} if market else {"paid": None}),
         },
         "totals": totals,
-        "paid_per_new_record": totals["paid"] / new if (new := totals["new_records"]) else None,
-        "earnings": earnings(selections, read_table(folder / "vehicles.csv")),
-        "welfare_share": totals["contracted_welfare"] / attainable if attainable > 0 else None,
+        "paid_per_new_record": sums["paid"] / new_records if market and new_records else None,
+        "earnings": earnings(selections, read_table(folder / "vehicles.csv"), market=market),
+        "welfare_share": sums["contracted_welfare"] / attainable if attainable > 0 else None,
         "notes": notes,
         "timing": {name: round(recorder.sellers.watch.seconds[name], 4) for name in TIMED},
         "versions": {"python": platform.python_version(), **{p: _version(p) for p in PACKAGES}},

@@ -63,7 +63,7 @@ BUILT_IN = (
     "iid_5sv iid_10sv noniid_5sv noniid_10sv",
 )
 STYLE_INDEX = {name: index for group in BUILT_IN for index, name in enumerate(group.split())}
-STYLE_INDEX["recommended"] = 8
+STYLE_INDEX |= {"none": 7, "recommended": 8}  # Two groups have a choice called none.
 
 RC_PARAMS: dict[Any, Any] = {
     "text.parse_math": False,

@@ -21,13 +21,11 @@ def tells_costs(run: Run) -> bool:
 
 def describe_spending(run: Run, until: int | None) -> str:
     """Give the time, joules and money up to the end of a round or, for None, of the whole run."""
-    spent = spent_by_round(run).dropna(axis="columns")[:until]
-    total = spent.iloc[-1]
-    energy = f", {with_unit(total['joules'], ENERGY_UNITS)}" if "joules" in total else ""
-    return (
-        f"{with_unit(total['seconds'], TIME_UNITS)} of simulated time{energy} and "
-        f"{total['paid']:,.0f} in payments"
-    )
+    total = spent_by_round(run).dropna(axis="columns")[:until].iloc[-1]
+    spent = [f"{with_unit(total['seconds'], TIME_UNITS)} of simulated time"]
+    spent += [with_unit(total["joules"], ENERGY_UNITS)] if "joules" in total else []
+    spent += [f"{total['paid']:,.0f} in payments"] if run.has_market else []
+    return f"{', '.join(spent[:-1])} and {spent[-1]}"
 
 
 def describe_missed_share(run: Run) -> str:

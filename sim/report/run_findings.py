@@ -52,9 +52,9 @@ def findings(run: Run, base_map: BaseMap) -> list[tuple[str, str]]:
         ("Classes", describe_classes(run)),
         ("Your metrics", describe_own_metrics(run)),
         ("Speed", describe_speed(run)),
-        ("Money", _money(run)),
+        ("Money", _money(run) if run.has_market else ""),
         ("Records", _records(run)),
-        ("Incentives", _incentives(run)),
+        ("Incentives", _incentives(run) if run.has_market else ""),
         ("Reach", _reach(run, base_map)),
         ("Links", _links(run)),
         ("Missed updates", _misses(run) if tells_costs(run) else ""),
@@ -72,6 +72,8 @@ def _cheats(run: Run) -> str:
     """Say whether cheating paid, and what the cheats got."""
     if not kinds_of_cheat(run):
         return ""
+    if not run.has_market:
+        return f"In all, {describe_cheats(run)}."
     return f"{describe_verdict(run)} In all, {describe_cheats(run)}. {ONE_SEED}"
 
 
@@ -86,11 +88,12 @@ def _audit(run: Run) -> str:
 
 
 def _records(run: Run) -> str:
-    """Say how many of the records that were paid for were new."""
+    """Say how many of the records behind the accepted updates were new."""
     if not (words := describe_new_records(run)):
         return ""
     real = "is real, was trained on honestly and " if kinds_of_cheat(run) else ""
-    return f"There were {words}. A record is new if it {real}had not been bought before."
+    bought = "bought" if run.has_market else "used"
+    return f"There were {words}. A record is new if it {real}had not been {bought} before."
 
 
 def _money(run: Run) -> str:

@@ -61,9 +61,8 @@ def write(run: Run) -> Path:
     figures = chain(
         _figures(run, base_map, accounts, qoi), _link_figures(run, base_map, activities, stretch)
     )
-    title = " with ".join(
-        in_words(group, run.choices[group]) for group in ("selector", "mechanism")
-    )
+    named = ["selector", "mechanism"] if run.has_market else ["selector"]
+    title = " with ".join(in_words(group, run.choices[group]) for group in named)
     dataset = level_in_words("dataset", dataset_of(run)["name"])
     return write_page(
         run.folder,
@@ -133,10 +132,12 @@ def _figures(
         yield "metrics", by_round.metrics(run, label, style)
     yield from class_figures(run, base_map, style["color"])
     if tells_pay(run):
-        yield "pay_by_behaviour", pay.pay_by_behaviour(run)
         yield "claims_and_verdicts", pay.claims_and_verdicts(run)
-    yield "profits", by_round.profits(run, label, style)
-    yield "freshness", by_round.freshness(run, label, style)
+    if run.has_market:
+        if tells_pay(run):
+            yield "pay_by_behaviour", pay.pay_by_behaviour(run)
+        yield "profits", by_round.profits(run, label, style)
+        yield "freshness", by_round.freshness(run, label, style)
 
 
 def _link_figures(

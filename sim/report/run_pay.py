@@ -28,7 +28,8 @@ def describe_new_records(run: Run) -> str:
     totals, each = run.summary["totals"], run.summary.get("paid_per_new_record")
     if "new_records" not in totals:
         return ""
-    bought = "claimed for accepted updates" if kinds_of_cheat(run) else "bought"
+    bought = "bought" if run.has_market else "trained on"
+    bought = "claimed for accepted updates" if kinds_of_cheat(run) else bought
     words = f"{totals['new_records']:,} new of {totals['records']:,} {bought}"
     return words if each is None else f"{words}, at {format_money(each)} for each new one"
 
@@ -46,9 +47,11 @@ def describe_cheats(run: Run) -> str:
         return ""
     count, fleet = sum(each["vehicles"] for each in cheats), run.summary["vehicles"]
     words = f"{count:,} of {format_count(fleet, 'vehicle')} ({count / fleet:.1%}) cheated"
+    picks = sum(each["selected"] for each in cheats) / max(run.summary["totals"]["selected"], 1)
+    if not run.has_market:
+        return f"{words}, and got {picks:.1%} of the selections"
     if (pay := run.summary["earnings"]["cheats_pay_share"]) is None:
         return f"{words}, and nobody was paid"
-    picks = sum(each["selected"] for each in cheats) / run.summary["totals"]["selected"]
     return f"{words}, and got {picks:.1%} of the selections and {pay:.1%} of the pay"
 
 
@@ -67,7 +70,9 @@ def describe_rejections(run: Run) -> str:
 
 
 def describe_verdict(run: Run) -> str:
-    """Say whether a cheat made more profit than an honest vehicle. It is empty without cheats."""
+    """Say whether a cheat made more profit than an honest vehicle. It needs cheats and pay."""
+    if not run.has_market:
+        return ""
     totals, kinds, measures = totals_by_behaviour(run), kinds_of_cheat(run), pay_measures(run)
     cheat, honest = measures["profit_per_cheat"], measures["profit_per_honest_vehicle"]
     if cheat is None:

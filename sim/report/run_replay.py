@@ -32,6 +32,7 @@ def replay_data(run: Run, base_map: BaseMap) -> dict[str, Any]:
         - `districts`: each district's name, x and y.
         - `views`: the name of each button that moves the map, and its west, south, east and north.
         - `labels`: each vehicle's name, kind and any way of cheating, by its number.
+        - `market`: whether the vehicles sold their data.
         - `partial`: whether the positions of some vehicles were not stored.
         - `rounds`: for each round, the number `connected`, the vehicles `selected`, and a `fleet`
           of rows that hold a vehicle, its x and y, and whether it is connected.
@@ -64,6 +65,7 @@ def replay_data(run: Run, base_map: BaseMap) -> dict[str, Any]:
         "districts": _centres(base_map),
         "views": [[name, _metres(view.extents).tolist()] for name, view in views.items()],
         "labels": labels[positions["vehicle"].unique()].to_dict(),
+        "market": run.has_market,
         "partial": len(positions) < len(vehicles) * len(run.rounds),
         "rounds": [
             {

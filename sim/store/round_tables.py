@@ -33,14 +33,21 @@ COLUMNS = {
     "activities": "round vehicle activity start end completed longitude latitude",
 }
 
+# Without a market these columns of rounds.csv are empty, and `paid` is 0.
+MONEY = (
+    "budget vsp_profit vehicle_profit welfare worth net_vsp_profit net_welfare contracted_welfare "
+    "attainable_welfare ic_gain"
+)
+
 
 def rows_of(accounts: Accounts, places: Geography, model_bytes: int) -> dict[str, list[Row]]:
     """Return the rows that a round adds to each table of `COLUMNS`."""
-    done = accounts.round
+    done, deal = accounts.round, accounts.round.deal
+    contracted = done.selection.vehicles
     tables = {
         "rounds": [_round(accounts, model_bytes)],
         "selections": _selections(accounts),
-        "contracts": contract_rows(done.deal.market, done.deal.menu, done.selection.vehicles),
+        "contracts": contract_rows(deal.market, deal.menu, contracted) if deal.menu.priced else [],
         "purchases": _purchases(done, places),
         "positions": _positions(done, places),
         "activities": _activities(accounts, places),
@@ -49,8 +56,7 @@ def rows_of(accounts: Accounts, places: Geography, model_bytes: int) -> dict[str
 
 
 def _round(accounts: Accounts, model_bytes: int) -> Row:
-    done, money = accounts.round, accounts.settlement
-    market, menu = done.deal.market, done.deal.menu
+    done = accounts.round
     tasks = [sale.task for sale in accounts.sales if sale.task]
     endings = zip(accounts.sales, done.outcomes, strict=True)
     missed = [s.task for s, end in endings if s.task and end.outcome == "missed_deadline"]
@@ -66,17 +72,8 @@ def _round(accounts: Accounts, model_bytes: int) -> Row:
         "records": sum(outcome.records for outcome in done.aggregation.used),
         "loss": done.aggregation.loss,
         **asdict(done.aggregation.metrics),
-        "budget": market.budgets[market.terms.row()],
-        "paid": money.paid.sum(),
-        "vsp_profit": money.vsp_profit,
-        "vehicle_profit": money.vehicle_profit,
-        "welfare": money.welfare,
-        "worth": done.aggregation.worth,
-        "net_vsp_profit": money.net_vsp_profit,
-        "net_welfare": money.net_welfare,
-        "contracted_welfare": settle(market, menu).welfare,
-        "attainable_welfare": attainable_welfare(market),
-        "ic_gain": check(market, menu).ic_gain,
+        "paid": accounts.settlement.paid.sum(),
+        **(_money(accounts) if done.deal.menu.priced else dict.fromkeys(MONEY.split())),
         "bytes_sent": round(sum(task.sent for task in tasks)) + done.selection.probes * model_bytes,
         "bytes_wasted": round(wasted),
         "training_seconds_wasted": sum((task.trained for task in missed), 0.0),
@@ -84,6 +81,22 @@ def _round(accounts: Accounts, model_bytes: int) -> Row:
         "joules_wasted": accounts.joules_wasted.sum(),
         "new_records": accounts.new_records,
         "rejected": done.aggregation.rejected,
+    }
+
+
+def _money(accounts: Accounts) -> Row:
+    money, market, menu = accounts.settlement, accounts.round.deal.market, accounts.round.deal.menu
+    return {
+        "budget": market.budgets[market.terms.row()],
+        "vsp_profit": money.vsp_profit,
+        "vehicle_profit": money.vehicle_profit,
+        "welfare": money.welfare,
+        "worth": accounts.round.aggregation.worth,
+        "net_vsp_profit": money.net_vsp_profit,
+        "net_welfare": money.net_welfare,
+        "contracted_welfare": settle(market, menu).welfare,
+        "attainable_welfare": attainable_welfare(market),
+        "ic_gain": check(market, menu).ic_gain,
     }
 
 
@@ -114,7 +127,7 @@ def _selections(accounts: Accounts) -> Iterator[Row]:
             "true_zeta_collected": sale.zeta_collected,
             "true_zeta_sold": sale.zeta,
             "true_records": len(sale.shard),
-            "cost": accounts.costs[index],
+            "cost": accounts.costs[index] if done.deal.menu.priced else None,
             "reputation": report["reputation"],
             "contribution": review.contribution if review else None,
         }

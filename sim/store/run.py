@@ -50,6 +50,11 @@ class Run:
     def __repr__(self) -> str:
         return f"Run({str(self.folder)!r})"
 
+    @property
+    def has_market(self) -> bool:
+        """Whether data was bought. Under `mechanism=none` it was not, and money plays no part."""
+        return bool(self.summary.get("market", True))
+
     def table(self, name: str) -> pd.DataFrame:
         """Read any CSV or Parquet table of the folder.
 

@@ -14,8 +14,11 @@ def assert_the_books_add_up(run):
     books = _Books(run)
     books.check_outcomes()
     books.check_records()
-    books.check_contracts()
-    books.check_profits()
+    if run.choices["mechanism"] == "none":
+        books.check_no_money()
+    else:
+        books.check_contracts()
+        books.check_profits()
     books.check_bytes()
     books.check_joules()
     books.check_summary()
@@ -82,6 +85,19 @@ class _Books:
         assert real.any() <= new.sum() <= self.summary["records"]["train"]
         assert self.run.table("purchases")["records"].sum() == bought.sum()
         assert self.run.table("classes")["delivered"].sum() == real.sum()
+
+    def check_no_money(self):
+        chosen = self.chosen
+        assert not self.run.has_market
+        assert self.run.contracts.empty
+        assert not chosen["paid"].any()
+        assert not self.rounds["paid"].any()
+        assert self.run.rounds.filter(regex="profit|welfare|budget|worth|ic_").isna().all(axis=None)
+        assert self.run.selections["cost"].isna().all()
+        assert_array_equal(chosen["zeta_sold"], chosen["zeta_collected"])
+        kept_back = chosen["logged"] - chosen["records"]
+        audited = self.run.choices["audit"] != "none"
+        assert (kept_back <= self.settings["audit"]["records"] * audited).all()
 
     def check_contracts(self):
         chosen, contracts, market = self.chosen, self.contracts, self.settings["market"]
@@ -153,7 +169,7 @@ class _Books:
 
     def check_summary(self):
         for name, total in self.summary["totals"].items():
-            _same(total, self.rounds[name].sum(), f"the total of {name}")
+            _same(np.array(total, float), self.rounds[name].sum(), f"the total of {name}")
         earnings = self.summary["earnings"]["behaviours"]
         assert earnings.keys() == set(self.vehicles["behaviour"])
         for name, totals in earnings.items():
@@ -164,6 +180,7 @@ class _Books:
                 "delivered": self.delivered[own].sum(),
                 "rejected": self.rejected[own].sum(),
                 "paid": self.chosen["paid"][own].sum(),
-                "cost": self.chosen["cost"][own].sum(),
             }
+            if self.run.has_market:
+                expected["cost"] = self.chosen["cost"][own].sum()
             _same([totals[key] for key in expected], list(expected.values()), f"{name}'s earnings")

@@ -22,6 +22,7 @@ def score_by_cost(run: Run, label: str, style: LineStyle) -> Layout:
     legend = [(label, style), *((name, line) for name, _, line in _levels(run))]
     legend += [(name, mark) for name, _, mark in _milestones(run)]
     costs = [cost for cost in COSTS if spent_by_round(run)[cost].notna().all()]
+    costs = [cost for cost in costs if cost != "paid" or run.has_market]
     figure, cells = chart_grid(1, len(costs), 2.3, legend)
     for cell, letter, cost in zip(cells, "abc", costs, strict=False):
         add_cost_chart(figure, cell, f"({letter}) {TITLES[cost]}", run, cost, style)

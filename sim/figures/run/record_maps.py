@@ -19,7 +19,7 @@ def purchases(base_map: BaseMap, bought: pd.DataFrame) -> Layout:
     """Draw how many records came from each district. `bought` is the table `purchases.csv`."""
     records = base_map.sum_by_district(bought, "records")
     scale = ColourScale.logarithmic(np.nanmax(records, initial=0))
-    panel = single_map(base_map, "Where the bought data comes from", MAP_BOTTOM)
+    panel = single_map(base_map, "Where the delivered data comes from", MAP_BOTTOM)
     panel.fill(scale.classes(records), scale.colours)
     never = f"never ({np.isnan(records).sum():,})"
     scale.draw(panel.figure, 0.15, FOOTER, f"Records delivered, by {base_map.unit}", never)

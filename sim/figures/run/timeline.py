@@ -95,7 +95,7 @@ def timeline(rounds: pd.DataFrame, activities: pd.DataFrame, stretch: Stretch) -
     height = max(ROW_HEIGHT * len(rows), 0.8) + 0.7
     figure = Layout((PAGE_WIDTH, FOOTER + height + 0.25))
     title = f"What each vehicle did in {stretch.name} of {len(rounds):,}"
-    x_label = f"Simulated time since the contracts of round {stretch.first:,} ({unit})"
+    x_label = f"Simulated time since the work of round {stretch.first:,} began ({unit})"
     axes = figure.add_chart((0, FOOTER, PAGE_WIDTH, height), title, x_label, "Vehicle")
     axes.set(xlim=(0, 1.01 * length), ylim=(len(rows) - 0.3, -0.7))
     axes.set_yticks(list(rows.values()), [str(vehicle) for vehicle in rows], size=6.5)

@@ -44,8 +44,8 @@
       let trace = connected ? online : offline;
       if (sale) trace = { delivered, rejected }[sale.outcome] ?? failed;
       const lines = sale
-        ? [`in ${sale.district}`, `sold ζ = ${rounded(sale.zeta)}, ${whole(sale.records)} records`,
-           `${sale.outcome}, paid ${rounded(sale.paid)}`]
+        ? [`in ${sale.district}`, `${data.market ? "sold " : ""}ζ = ${rounded(sale.zeta)}, ${whole(sale.records)} records`,
+           data.market ? `${sale.outcome}, paid ${rounded(sale.paid)}` : sale.outcome]
         : [trace.name.toLowerCase()];
       trace.x.push(x);
       trace.y.push(y);
@@ -61,9 +61,9 @@
     for (const sale of round.selected) {
       const row = body.insertRow();
       const cells = [data.labels[sale.vehicle], sale.district, rounded(sale.zeta),
-                     whole(sale.records), rounded(sale.paid), sale.outcome];
+                     whole(sale.records), ...(data.market ? [rounded(sale.paid)] : []), sale.outcome];
       cells.forEach((text, column) => Object.assign(row.insertCell(), {
-        textContent: text, className: column >= 2 && column <= 4 ? "number" : "" }));
+        textContent: text, className: column >= 2 && column < cells.length - 1 ? "number" : "" }));
     }
   }
 
