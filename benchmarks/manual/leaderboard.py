@@ -17,13 +17,13 @@ def rebuild(lab: Lab) -> dict[str, str]:
     images = ["dataset=fashion_mnist", "rounds=30", *lab.fashion_mnist]
     data = {"leaderboard": lab.accidents, "leaderboard_images": images}
     selectors = [lab.sweep(name, "+experiment=selectors", *lines) for name, lines in data.items()]
-    experiment = "+experiment=mechanisms"
+    experiment = "+experiment=mechanisms", "mechanism=glob(*,exclude=[custom,none])"
     figures = {
         "selectors": _selectors(*selectors),
         "selector_costs": _selector_costs(selectors[1]),
         "mechanisms": _mechanisms(
-            lab.sweep("leaderboard", experiment, *lab.accidents),
-            lab.sweep("leaderboard_images", experiment, f"+scenario={TIGHT}", *images),
+            lab.sweep("leaderboard", *experiment, *lab.accidents),
+            lab.sweep("leaderboard_images", *experiment, f"+scenario={TIGHT}", *images),
         ),
         "tight_link": _tight_link(lab),
         **_our_selector(lab),

@@ -1,5 +1,5 @@
 # @package _global_
-# Every selector with every mechanism, where costs are unequal: 385 runs.
+# Every selector with every mechanism, where costs are unequal: 440 runs.
 output:
   events: false
   report: false

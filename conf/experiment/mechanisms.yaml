@@ -1,5 +1,5 @@
 # @package _global_
-# Every mechanism, with a loose and a tight budget: 140 runs. Add dataset=fashion_mnist for images.
+# Every mechanism, with a loose and a tight budget: 160 runs. Add dataset=fashion_mnist for images.
 output:
   events: false
   report: false
