@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from sim.config.groups import GROUPS
 from sim.config.own_metrics import column_of
+from sim.config.plugins import short_hash
 from sim.config.settings import SOURCES, canonical_json
 from sim.store.run import Run
 from sim.store.upgrades import (
@@ -32,9 +33,10 @@ def code_versions(runs: Sequence[Run]) -> list[list[str]]:
     Release 0.1 stored no hash of a plug-in. Where the other runs have only one version of it,
     such a run is taken to have that version too.
     """
-    hashes = _hashes(runs)
+    versions = _versions(runs)
+    several = {target for target, each in versions.items() if _count(each) > 1}
     return [
-        [code for target, code in _plugins(run) if len(hashes[target] - {UNKNOWN}) > 1]
+        [versions[target][code] for target, code in _plugins(run) if target in several]
         + [UNCORRECTED] * bool(missed)
         for run, missed in zip(runs, _missed(runs), strict=True)
     ]
@@ -43,14 +45,14 @@ def code_versions(runs: Sequence[Run]) -> list[list[str]]:
 def code_notes(runs: Sequence[Run]) -> list[str]:
     """Say which runs were kept apart for their code, and which were only taken to share it."""
     notes = []
-    for target, hashes in _hashes(runs).items():
-        if len(hashes - {UNKNOWN}) > 1:
+    for target, versions in _versions(runs).items():
+        if _count(versions) > 1:
+            count = len(set(versions.values()))
+            notes.append(f"{target} ran in {count} versions. The factor code keeps them apart.")
+        elif len(versions) > 1:
+            stored = "0.1 stored no" if UNKNOWN in versions else "0.2 stored a coarser"
             notes.append(
-                f"{target} ran in {len(hashes)} versions. The factor code keeps them apart."
-            )
-        elif len(hashes) > 1:
-            notes.append(
-                f"Release 0.1 stored no hash of {target}, so its runs are taken to have the same "
+                f"Release {stored} hash of {target}, so its runs are taken to have the same "
                 "code as the later ones. If you edited it, move those runs out and resume."
             )
     for missed in _missed(runs):
@@ -96,7 +98,7 @@ def _plugins(run: Run) -> list[tuple[str, str]]:
     code = run.summary.get("code", {})
     # Two functions of one name share a column, wherever they were imported from.
     metrics = [
-        (f"The metric {column_of(target)}", run.summary["hashes"].get(target, UNKNOWN)[:12])
+        (f"The metric {column_of(target)}", run.summary["hashes"].get(target, UNKNOWN))
         for target in run.settings["evaluation"]["metrics"]
     ]
     return metrics + [
@@ -107,9 +109,23 @@ def _plugins(run: Run) -> list[tuple[str, str]]:
     ]
 
 
-def _hashes(runs: Sequence[Run]) -> dict[str, set[str]]:
+def _versions(runs: Sequence[Run]) -> dict[str, dict[str, str]]:
+    """Return the version that each stored hash stands for, by plug-in.
+
+    A short hash of release 0.2 stands for the full one that begins with it, if there is only one.
+    """
     hashes = defaultdict(set)
     for run in runs:
         for target, code in _plugins(run):
             hashes[target].add(code)
-    return hashes
+    versions: dict[str, dict[str, str]] = defaultdict(dict)
+    for target, codes in hashes.items():
+        for code in codes:
+            full = [other for other in codes - {code} if short_hash(other) == code]
+            versions[target][code] = full[0] if len(full) == 1 else code
+    return versions
+
+
+def _count(versions: dict[str, str]) -> int:
+    """Count the known versions of one plug-in."""
+    return len(set(versions.values()) - {UNKNOWN})

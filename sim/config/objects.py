@@ -13,7 +13,7 @@ from learning.models.architectures import ARCHITECTURES
 from sim.config.groups import GROUPS
 from sim.config.job import OBJECT, Job
 from sim.config.parts import BASES, is_plugin, require_interface, starting_weights
-from sim.config.plugins import source_hash, state_hash
+from sim.config.plugins import short_hash, source_hash, state_hash
 from sim.config.validation import validated
 from sim.errors import SimError
 
@@ -48,7 +48,9 @@ def with_object(job: Job, group: str, part: Any) -> Job:
     else:
         version, target = "", f"{GROUPS[group].package}.{kind.__name__}"
     if (state := state_hash(part)) != _state_when_built(type(part), options):
-        version = f"{OBJECT}{version}{state}"
+        # The state belongs to the short hash, which stays as release 0.2 stored it.
+        short = short_hash(version)
+        version = f"{OBJECT}{short}{state}{version.removeprefix(short)}"
     if group == "model" and (weights := starting_weights(job.settings.model)):
         options["weights"] = weights
     settings = replace(job.settings, **{group: {"_target_": target, **options}})  # type: ignore[arg-type]

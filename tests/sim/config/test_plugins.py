@@ -5,14 +5,16 @@ from functools import partial
 from importlib import import_module, reload
 from threading import Lock
 
+import joblib
 import pytest
+import torch
 
 import sim
 from agents import AgentError, Selector
-from agents.selectors import Oort
+from agents.selectors import Oort, Random
 from economics import MarketError
 from sim.cli import main
-from sim.config.plugins import source_hash
+from sim.config.plugins import same_code, source_hash, state_hash
 
 PLACE = ("districts.region=[Leeds,Bradford]", "accidents.count=1000", "rounds=2", "market.types=2")
 
@@ -213,3 +215,89 @@ def test_a_decorator_hides_no_edit_in_a_notebook(decorator):
         return source_hash(scope["A"])
 
     assert cell(1) == cell(1) != cell(2)
+
+
+BODY = "class A:\n    {}\n    def select(self, {}):\n        return {}\n"
+SMALL_EDITS = [
+    (("", "", "self in {'a', 'b'}"), ("", "", "self in {'a', 'c'}")),
+    (("", "*, n=1", "n"), ("", "*, n=2", "n")),
+    (("", "m=1, n=23", "n"), ("", "m=12, n=3", "n")),
+    (("", "n=[1]", "n"), ("", "n=[2]", "n")),
+]
+
+
+def notebook_hash(*parts):
+    exec(BODY.format(*parts), scope := {"__name__": "__main__"})
+    return source_hash(scope["A"])
+
+
+@pytest.mark.parametrize(
+    ("one", "other"), [*SMALL_EDITS, (("K = {1, 2}", "", "1"), ("K = {1, 3}", "", "1"))]
+)
+def test_an_edit_to_a_literal_or_a_default_changes_a_notebooks_hash(one, other):
+    assert notebook_hash(*one) == notebook_hash(*one)
+    assert not same_code(notebook_hash(*one), notebook_hash(*other))
+
+
+@pytest.mark.parametrize(("one", "other"), SMALL_EDITS)
+def test_such_an_edit_after_the_import_is_told_from_what_runs(one, other, tmp_path):
+    def loaded(parts):
+        exec(compile(BODY.format(*parts), str(path), "exec"), scope := {"__name__": "mine"})
+        return source_hash(scope["A"])
+
+    import_module("mine")
+    (path := tmp_path / "mine.py").write_text(BODY.format(*other))
+    assert loaded(one) != loaded(other)
+
+
+def test_the_hash_that_release_0_2_stored_for_a_notebooks_class_is_accepted():
+    exec(BODY.format("", "*, n=1", "self in {7, 8}"), scope := {"__name__": "__main__"})
+    # It hashed the module's name, the method's instructions, and nothing of the other attributes.
+    texts = [
+        {"__module__": b"'__main__'", "__static_attributes__": b"()"}.get(name, b"")
+        if name != "select"
+        else value.__code__.co_code
+        for name, value in vars(scope["A"]).items()
+        if name != "__firstlineno__"
+    ]
+    assert same_code(hashlib.sha256(b"\0".join(texts)).hexdigest()[:12], source_hash(scope["A"]))
+
+
+class Holding(Random):
+    def __init__(self, value):
+        self._value = value
+
+
+def linear(seed):
+    with torch.random.fork_rng():
+        torch.manual_seed(seed)
+        return torch.nn.Linear(2, 2)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        linear,
+        lambda n: torch.tensor(n, dtype=torch.bfloat16),
+        lambda n: {"a": [torch.arange(n, n + 6)[::2]]},
+        lambda n: torch.eye(2).mul(n).to_sparse(),
+        lambda n: torch.Generator().manual_seed(n),
+    ],
+)
+def test_objects_that_hold_tensors_are_hashed_by_their_contents(make):
+    one, twin, other = Holding(make(1)), Holding(make(1)), Holding(make(2))
+    assert state_hash(one) == state_hash(twin) != state_hash(other)
+
+
+def test_an_object_without_tensors_keeps_its_hash_of_release_0_2():
+    class Plain:
+        def __init__(self):
+            self.value = {"a": [1.5, {2}]}
+
+    assert state_hash(Plain()) == joblib.hash([vars(Plain()), joblib.hash([])[:12]])[:12]
+
+
+def test_equal_objects_with_tensors_are_seeds_of_one_condition(small):
+    for seed in 0, 1:
+        sim.run(*small(*PLACE, f"seed={seed}"), selector=Holding(linear(0)), folder=f"all/{seed}")
+    assert sim.load("all").means.query("measure == 'skill'")["low"].notna().tolist() == [True]
