@@ -5,6 +5,7 @@ from collections import Counter
 from sim.comparison.contrasts import free_factors, groups_of
 from sim.comparison.datasets import leading_score, notes_on_inputs, on_accidents
 from sim.comparison.factors import PROTOCOLS, tuned_settings, unused_sections
+from sim.comparison.input_files import edited_inputs
 from sim.comparison.misses import count_misses
 from sim.comparison.study import Study
 from sim.comparison.targets import stops_at_target
@@ -16,6 +17,12 @@ from sim.store.files import TRIALS
 def run_notes(study: Study) -> list[str]:
     """Return the notes on the runs' code, inputs and fleets, each only once."""
     notes = code_notes(study.all_runs)
+    if edited := edited_inputs(study.all_runs):
+        notes.append(
+            f"The contents of {', '.join(edited)} changed between runs. The factor inputs keeps "
+            "those runs apart, and they are never paired. To compare them all, run the sweep "
+            "again into a new folder."
+        )
     fitted = [study.first_run(c).summary.get("fitted", {}) for c in range(len(study.conditions))]
     pairs = [(fitted[each.level], fitted[each.against]) for each in study.contrasts]
     if keys := {key for one, other in pairs for key, _ in one.items() ^ other.items()}:
@@ -49,7 +56,7 @@ def cautions(study: Study) -> list[str]:
     label = "severity" if all(map(on_accidents, runs)) else "class"
     advice = ", so judge learning by skill"
     if "accuracy" in study.scores:
-        advice = ". Money per point of accuracy is undefined for them"
+        advice = _undefined_price(study, "accuracy")
     stopped = sum(run.summary["rounds"] < run.settings["rounds"] for run in runs)
     idle = sum(bool((run.rounds["aggregated"] == 0).any()) for run in runs)
     unfinished = sum(count_misses(run).unfinished > 0 for run in runs)
@@ -67,8 +74,8 @@ def cautions(study: Study) -> list[str]:
         "are of a release that recorded no joules, so their energy is undefined": unmetered,
         "are of a release that recorded neither new records nor earnings by behaviour, so those "
         "are undefined": old,
-        "ended without positive skill, that is, no better than the base rates. Money per point of "
-        "skill is undefined for them": unskilled,
+        "ended without positive skill, that is, no better than the base rates"
+        + _undefined_price(study, "skill"): unskilled,
         f"ended with an accuracy no higher than that of always answering the commonest {label}"
         f"{advice}": inaccurate,
         "stopped early, so their totals cover fewer rounds. A curve ends where its first run "
@@ -94,12 +101,19 @@ def cautions(study: Study) -> list[str]:
     if len({tuple(each) for each in study.runs}) > 1:
         notes.append("Not all settings have the same seeds. A difference uses those both have.")
     if len({run.settings["rounds"] for run in runs}) > 1:
-        notes.append("Money, bytes and misses are totals, and the runs differ in length.")
+        totals = "Money, bytes" if any(study.priced) else "Bytes"
+        notes.append(f"{totals} and misses are totals, and the runs differ in length.")
+    if any(study.priced) and not all(study.priced):
+        notes.append("Runs with mechanism=none have no market, so they are not ranked by money.")
     if any(len(each) == 1 for each in study.runs):
         notes.append("One seed gives no interval. Add more with 'seed=range(10)'.")
     if len({str(run.summary["versions"]) for run in runs}) > 1:
         notes.append("The runs were made with different versions of the software.")
     return notes + run_notes(study)
+
+
+def _undefined_price(study: Study, score: str) -> str:
+    return f". Money per point of {score} is undefined for them" if any(study.priced) else ""
 
 
 def _tuning_notes(study: Study) -> list[str]:
@@ -135,8 +149,8 @@ def _protocols_note(study: Study) -> str:
     )
     return (
         "Protocols are never compared by rounds, since a round holds other work and takes another "
-        "time in each. So final scores and totals are not ranked between them: compare the time, "
-        "energy and money to the target. Mind that a buffered vehicle has protocol.patience "
+        "time in each. So final scores and totals are not ranked between them: compare the "
+        f"{study.costs} to the target. Mind that a buffered vehicle has protocol.patience "
         f"deadlines before its update is missed. The planned rounds were {'; '.join(lengths)}."
     )
 

@@ -17,9 +17,9 @@ from sim.comparison.cheating import (
 )
 from sim.comparison.contrasts import groups_of
 from sim.comparison.display_tables import DisplayTable, cell_of
-from sim.comparison.intervals import estimate
+from sim.comparison.intervals import ROUNDING, estimate
 from sim.comparison.measures import Measure
-from sim.comparison.study import ROUNDING, Statistic, Study
+from sim.comparison.study import Statistic, Study
 
 PROFIT = Measure("profit", "Profit")
 CAPTION = (
@@ -65,7 +65,7 @@ def cheating_gains(study: Study) -> list[Gain]:
     factors = [f for f, name in enumerate(study.factors) if name.split(".")[0] == "behaviour"]
     gains = []
     for group in groups_of(study.conditions, factors):
-        cheating = [c for c in group if kinds_of_cheat(study.first_run(c))]
+        cheating = [c for c in group if _has_paid_cheats(study, c)]
         # Runs of release 0.1 did not store each vehicle's cost, so they cannot be paired.
         honest = {
             seed: run
@@ -114,7 +114,7 @@ def gains_table(study: Study, gains: list[Gain]) -> DisplayTable:
 
 def gains_notes(study: Study, gains: list[Gain]) -> list[str]:
     """Say what keeps a reader from knowing whether cheating pays, if anything does."""
-    cheating = {c for c in range(len(study.runs)) if kinds_of_cheat(study.first_run(c))}
+    cheating = {c for c in range(len(study.runs)) if _has_paid_cheats(study, c)}
     notes = []
     if cheating - {gain.condition for gain in gains}:
         notes.append(
@@ -127,6 +127,10 @@ def gains_notes(study: Study, gains: list[Gain]) -> list[str]:
     return notes
 
 
+def _has_paid_cheats(study: Study, condition: int) -> bool:
+    return study.priced[condition] and bool(kinds_of_cheat(study.first_run(condition)))
+
+
 def _setting(study: Study, gain: Gain) -> str:
     return study.level_names(gain.condition, study.other_factors()[::-1])
 
@@ -135,6 +139,7 @@ def _gain(condition: int, cheat: str, profits: pd.DataFrame) -> Gain:
     """Summarise the rows of `profits_both_ways`, of which there is one for each seed."""
     cheating, honestly = profits["cheating"].to_numpy(), profits["honestly"].to_numpy()
     gaps = np.where(np.isclose(cheating, honestly, rtol=ROUNDING), 0, cheating - honestly)
-    columns = zip(*estimate(np.column_stack([cheating, honestly, gaps])), strict=True)
+    noise = ROUNDING * np.abs(cheating).max()
+    columns = zip(*estimate(np.column_stack([cheating, honestly, gaps]), noise), strict=True)
     statistics = (Statistic(int(n), 0, 0, *map(float, rest)) for n, *rest in columns)
     return Gain(condition, cheat, *statistics)

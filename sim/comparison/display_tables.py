@@ -5,14 +5,15 @@ from dataclasses import dataclass, replace
 from itertools import chain
 
 from sim.comparison.measures import EARLY_ROUNDS, Measure
-from sim.comparison.study import Statistic, Statistics, Study
+from sim.comparison.study import Statistic, Study
 
 CAPTIONS = {
     "runs": "Each run.",
     "means": "Means over seeds ± half the 95% interval. Undefined values are counted, and left out "
     "of the mean.",
     "differences": "Mean differences paired by seed ± half the 95% interval, in bold where it "
-    "leaves out zero. A star marks those that stay clear after Holm's correction for the number of "
+    "leaves out zero. One that is the same on every seed needs six seeds for that, by the sign "
+    "test. A star marks those that stay clear after Holm's correction for the number of "
     "comparisons in that measure.",
 }
 # A table that has one of these measures explains it.
@@ -62,6 +63,9 @@ class Cell:
         return text + (f" ({self.note})" if self.note else "")
 
 
+NO_MARKET = Cell("no market")
+
+
 @dataclass(frozen=True)
 class DisplayTable:
     """The measures of one theme.
@@ -89,7 +93,8 @@ def run_tables(study: Study) -> list[DisplayTable]:
             cells = {}
             for name, measure in study.measures.items():
                 capped = measure.capped and not values[measure.until]
-                cells[name] = Cell(_format(values[name], measure), lower_bound=capped)
+                cell = Cell(_format(values[name], measure), lower_bound=capped)
+                cells[name] = cell if study.has(c, name) else NO_MARKET
             rows.append(([*_levels(study, c), str(seed)], cells))
     return _by_theme(study, [*_factors(study), "seed"], rows)
 
@@ -97,10 +102,18 @@ def run_tables(study: Study) -> list[DisplayTable]:
 def mean_tables(study: Study) -> list[DisplayTable]:
     """Make the tables that have a row for each condition."""
     rows = [
-        ([*_levels(study, c), str(len(study.runs[c]))], _cells(study, study.averages[c]))
+        ([*_levels(study, c), str(len(study.runs[c]))], mean_cells(study, c))
         for c in range(len(study.conditions))
     ]
     return _by_theme(study, [*_factors(study), "runs"], rows)
+
+
+def mean_cells(study: Study, condition: int) -> dict[str, Cell]:
+    """Write a condition's mean of each measure."""
+    return {
+        name: cell_of(mean, study.measures[name]) if study.has(condition, name) else NO_MARKET
+        for name, mean in study.averages[condition].items()
+    }
 
 
 def difference_tables(study: Study) -> list[DisplayTable]:
@@ -110,7 +123,8 @@ def difference_tables(study: Study) -> list[DisplayTable]:
         name = " minus ".join(study.label(c, each.changed) for c in (each.level, each.against))
         setting = study.label(each.level, study.other_factors(each.changed))
         pairs = len(study.runs[each.level].keys() & study.runs[each.against].keys())
-        cells = _cells(study, study.rounded_difference(each.level, each.against), difference=True)
+        gaps = study.rounded_difference(each.level, each.against)
+        cells = {m: cell_of(gap, study.measures[m], difference=True) for m, gap in gaps.items()}
         for measure, cell in cells.items():
             if cell.clear and study.survives_holm(each.level, each.against, measure):
                 cells[measure] = replace(cell, corrected=True)
@@ -177,10 +191,6 @@ def _factors(study: Study) -> list[str]:
 
 def _levels(study: Study, condition: int) -> list[str]:
     return [study.level_names(condition, [factor]) for factor in study.other_factors()[::-1]]
-
-
-def _cells(study: Study, row: Statistics, *, difference: bool = False) -> dict[str, Cell]:
-    return {name: cell_of(row[name], study.measures[name], difference=difference) for name in row}
 
 
 def _by_theme(

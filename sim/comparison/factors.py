@@ -1,12 +1,12 @@
 """The factors of a comparison: the settings that vary among runs, under the names typed."""
 
-import hashlib
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import PurePath
 from typing import Any
 
+from sim.comparison.input_files import PATHS, input_versions
 from sim.comparison.versions import code_versions
 from sim.config.groups import GROUPS
 from sim.config.settings import canonical_json, result_settings
@@ -33,9 +33,8 @@ METHODS = (
 )
 WORLDS = ("scenario", "channel", "mobility", "partition", "experiment", "dataset")
 # Runs that differ in one of these learn different tasks, so they are never paired.
-DATASETS = ("dataset.label", "dataset.path", "dataset")
+DATASETS = (INPUTS, "dataset.label", "dataset.path", "dataset")
 PROTOCOLS = ("protocol", "protocol.size")  # These decide what a round is.
-PATHS = (".path", ".network", "model.weights")
 UNCOMPARED = ("seed", "evaluation.metrics")  # A metric of the user's own changes no other result.
 BASELINES = {
     "method": NONE,
@@ -123,7 +122,8 @@ def _compared_values(runs: Sequence[Run]) -> list[dict[str, Any]]:
     seed_keys = {key for each in settings for key in each if key.endswith("seed")} - {"seed"}
     followers = {key: _seeds_followed(key, settings) for key in seed_keys}
     values = []
-    for run, each, code in zip(runs, settings, code_versions(runs), strict=True):
+    versions = zip(code_versions(runs), input_versions(runs), strict=True)
+    for run, each, (code, inputs) in zip(runs, settings, versions, strict=True):
         formulas = {key: "${seed}" for key in seed_keys if each.get(key, ...) in followers[key]}
         formulas |= _seed_formulas(_typed_overrides(run))
         unused = unused_sections(run)
@@ -132,13 +132,7 @@ def _compared_values(runs: Sequence[Run]) -> list[dict[str, Any]]:
             for key, value in each.items()
             if key not in UNCOMPARED and (key.endswith("._target_") or not key.startswith(unused))
         }
-        own[CODE] = "+".join(code) or None
-        # One path may have held different files on different days.
-        if not any(key.endswith(PATHS) for key in formulas):
-            files = run.summary["hashes"].keys() - set(each["evaluation.metrics"])
-            hashes = canonical_json(sorted(run.summary["hashes"][name] for name in files))
-            own[INPUTS] = "sha256:" + hashlib.sha256(hashes.encode()).hexdigest()[:12]
-        values.append(own)
+        values.append(own | {CODE: "+".join(code) or None, INPUTS: inputs})
     return values
 
 
@@ -191,7 +185,8 @@ def _choose_factors(setups: list[_Setup], typed: set[str], tuned: set[str]) -> d
         key: _levels(key, [each.values.get(key, ...) for each in setups])
         for key in sorted({key for each in setups for key in each.values})
     }
-    last_resorts = {name: keys.pop(name, []) for name in (INPUTS, CODE, *sorted(tuned))}
+    inputs = keys.pop(INPUTS, [])
+    last_resorts = {name: keys.pop(name, []) for name in (CODE, *sorted(tuned))}
 
     def varies_within(column: list[str], known: Mapping[str, list[str]]) -> bool:
         """Tell whether `column` differs between two setups that agree in all known factors."""
@@ -229,6 +224,10 @@ def _choose_factors(setups: list[_Setup], typed: set[str], tuned: set[str]) -> d
     protocols = {name: column for name, column in factors.items() if name in PROTOCOLS}
     if protocols and not varies_within(factors.get("rounds", []), protocols):
         factors.pop("rounds", None)
+    # An edited file is a factor even if it changed together with a method, or it would pass for
+    # that method's effect.
+    if varies_within(inputs, {}):
+        factors[INPUTS] = inputs
     return factors | {k: v for k, v in last_resorts.items() if varies_within(v, factors)}
 
 

@@ -1,16 +1,17 @@
 """A comparison's findings in plain words: which method is better, and how sure that is."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
+from sim.comparison.amounts import unequal_data
 from sim.comparison.cheating import is_audited, kinds_of_cheat
 from sim.comparison.cheating_gains import cheating_gains, gains_table
 from sim.comparison.contrasts import groups_of
 from sim.comparison.datasets import leading_score
-from sim.comparison.display_tables import cell_of
+from sim.comparison.display_tables import mean_cells
 from sim.comparison.factors import DATASETS, WORLDS
-from sim.comparison.measures import ACROSS_PROTOCOLS, MEASURES, SPEED, Measure
+from sim.comparison.measures import ACROSS_PROTOCOLS, MEASURES, MONEY, SPEED, Measure
 from sim.comparison.misses import misses_many
 from sim.comparison.study import Study
 from sim.comparison.targets import stops_at_target
@@ -65,7 +66,38 @@ def learning_measures(study: Study) -> list[Measure]:
 
 
 def findings(study: Study) -> list[Finding]:
-    """Judge the main factors by each headline measure, then each other factor but the worlds."""
+    """Judge each ranked factor by each headline measure."""
+    found = []
+    for changed, groups in _rankings(study):
+        for measure in _headlines(study):
+            having = ([c for c in group if study.has(c, measure.name)] for group in groups)
+            judged = [
+                each for each in having if len(each) > 1 and _is_judged_by(study, each, measure)
+            ]
+            verdicts = [verdict_on(study, changed, group, measure) for group in judged]
+            if measure.name in MONEY and len(verdicts) == 1 < len(groups):
+                # A lone verdict is shown without its setting, but this one is not of them all.
+                (only,) = verdicts
+                verdicts = [replace(only, text=f"With {only.setting}: {only.text}")]
+            if verdicts:
+                found.append(Finding(study.factor_names(changed), measure, verdicts))
+    return found
+
+
+def data_warnings(study: Study) -> dict[str, str]:
+    """Return a warning for each ranked factor whose levels trained on different amounts of data."""
+    return {
+        study.factor_names(changed): warning
+        for changed, groups in _rankings(study)
+        if (warning := unequal_data(study, changed, groups))
+    }
+
+
+def _rankings(study: Study) -> Iterator[tuple[tuple[int, ...], list[list[int]]]]:
+    """Yield the factors that are ranked, each with its groups of rival conditions.
+
+    The main factors come first, then each other factor but the worlds.
+    """
     others = study.other_factors(study.main_factors)
     options: list[tuple[int, ...]]
     options = [(factor,) for factor in others if study.factors[factor] not in WORLDS + DATASETS]
@@ -78,27 +110,18 @@ def findings(study: Study) -> list[Finding]:
         and any(study.factors[factor].startswith(WITH_OPTIONS) for factor in changed)
     ]
     options = [one for one in options if not any(set(one) < set(other) for other in options)]
-    found = []
     for changed in [study.main_factors, *options]:
         if groups := [group for group in groups_of(study.conditions, changed) if len(group) > 1]:
-            for measure in _headlines(study):
-                judged = [group for group in groups if _is_judged_by(study, group, measure)]
-                verdicts = [verdict_on(study, changed, group, measure) for group in judged]
-                if measure.name in PAY_HEADLINES and len(verdicts) == 1 < len(groups):
-                    # A lone verdict is shown without its setting, but this one is not of them all.
-                    (only,) = verdicts
-                    verdicts = [replace(only, text=f"With {only.setting}: {only.text}")]
-                if verdicts:
-                    found.append(Finding(study.factor_names(changed), measure, verdicts))
-    return found
+            yield changed, groups
 
 
 def overview(study: Study) -> list[str]:
     """List the headline means of a study with one condition. Any other study gets no lines."""
     if len(study.conditions) != 1:
         return []
+    cells = mean_cells(study, 0)
     return [
-        f"{measure.heading()}: {cell_of(study.averages[0][measure.name], measure)}"
+        f"{measure.heading()}: {cells[measure.name]}"
         for measure in dict.fromkeys([MEASURES["accuracy"], *_headlines(study)])
     ]
 
@@ -107,7 +130,7 @@ def in_brief(study: Study) -> list[str]:
     """Return a few lines for the terminal: the means, if they are few, and which levels lead."""
     lines = []
     speed, pay = speed_measures(study), _pay_measures(study)
-    costs = _miss_measures(study) + ([] if any(study.timed) else [MEASURES["net_welfare"]])
+    costs = _miss_measures(study) + ([] if any(study.timed) else _named(study, ["net_welfare"]))
     told = learning_measures(study) + speed + pay + costs
     if 0 < len(study.conditions) <= MAX_TERMINAL_ROWS:
         # A terminal is narrow, so each kind of study shows what tells its levels apart.
@@ -117,10 +140,12 @@ def in_brief(study: Study) -> list[str]:
             measures += (speed[1:4] if any(study.timed) else []) + _miss_measures(study) + pay
         every = study.other_factors()[::-1]
         rows = [[study.factor_names(every), "runs", *(measure.heading() for measure in measures)]]
-        for c, means in enumerate(study.averages):
-            cells = (_ascii(cell_of(means[measure.name], measure)) for measure in measures)
+        for c in range(len(study.conditions)):
+            means = mean_cells(study, c)
+            cells = (_ascii(means[measure.name]) for measure in measures)
             rows.append([study.level_names(c, every), str(len(study.runs[c])), *cells])
         lines = _aligned(rows)
+    lines += [f"Caution, by {factor}: {text}" for factor, text in data_warnings(study).items()]
     lines += [
         f"{each.measure.title} by {each.factor}: {_ascii(each)}"
         for each in findings(study)
@@ -128,7 +153,7 @@ def in_brief(study: Study) -> list[str]:
     ]
     lines += _gains_in_brief(study)
     if any(study.mixes_protocols([each.level, each.against]) for each in study.contrasts):
-        lines.append("Protocols are compared by time, energy and money, and never by rounds.")
+        lines.append(f"Protocols are compared by {study.costs}, and never by rounds.")
     if any(len(runs) > 1 for runs in study.runs):
         lines.append(
             "Intervals are 95% over seeds. Holm's correction allows for the number of comparisons."
@@ -160,7 +185,7 @@ def _aligned(rows: list[list[str]]) -> list[str]:
 
 
 def _headlines(study: Study) -> list[Measure]:
-    others = [MEASURES[name] for name in HEADLINES]
+    others = _named(study, HEADLINES)
     if (pay := _pay_measures(study)) and "accuracy" in study.scores:
         pay.append(MEASURES["paid_per_accuracy_point"])
     return learning_measures(study) + pay + speed_measures(study) + _miss_measures(study) + others
@@ -168,7 +193,12 @@ def _headlines(study: Study) -> list[Measure]:
 
 def _pay_measures(study: Study) -> list[Measure]:
     """Return the headlines on who was paid, which only cheats or an audit bring."""
-    return [study.measures[name] for name in PAY_HEADLINES if name in study.measures]
+    return _named(study, PAY_HEADLINES)
+
+
+def _named(study: Study, names: Sequence[str]) -> list[Measure]:
+    """Return those of the named measures that the study has."""
+    return [study.measures[name] for name in names if name in study.measures]
 
 
 def speed_measures(study: Study) -> list[Measure]:
@@ -179,7 +209,7 @@ def speed_measures(study: Study) -> list[Measure]:
     names: Sequence[str] = SPEED
     if any(map(stops_at_target, study.all_runs)):
         names = [name.replace("_to_hold", "_to_converge") for name in names]
-    return [study.measures[name] for name in names if name in study.measures]
+    return _named(study, names)
 
 
 def _miss_measures(study: Study) -> list[Measure]:

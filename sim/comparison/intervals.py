@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from scipy.special import stdtr, stdtrit
 
 Array = NDArray[np.float64]
+ROUNDING = 1e-7  # A difference below this share of the mean is a solver's rounding error.
 
 
 class Estimate(NamedTuple):
@@ -17,7 +18,7 @@ class Estimate(NamedTuple):
         mean: The means.
         low: The lower ends of their 95% intervals.
         high: The upper ends.
-        p_value: The two-sided p-value of a t-test against a mean of zero.
+        p_value: The two-sided p-value against a mean of zero. See `estimate`.
     """
 
     n: NDArray[np.int64]
@@ -27,10 +28,15 @@ class Estimate(NamedTuple):
     p_value: Array
 
 
-def estimate(values: Array) -> Estimate:
+def estimate(values: Array, noise: Array | float = 0) -> Estimate:
     """Estimate the mean along the first axis of `values`, in which NaN is a missing value.
 
-    A single value gives no interval, and equal values give no p-value.
+    The p-value is that of the t-test. Where all n values are equal, t is undefined and the sign
+    test gives 2^(1 − n). A single value gives no interval, and values that are all zero no test.
+
+    Args:
+        values: The values, with one row for each seed.
+        noise: The rounding error of each column, within which values count as equal.
     """
     n = np.isfinite(values).sum(axis=0)
     with np.errstate(invalid="ignore", divide="ignore"):
@@ -39,7 +45,10 @@ def estimate(values: Array) -> Estimate:
         mean = origin + np.nansum(values - origin, axis=0) / n
         error = np.sqrt(np.nansum((values - mean) ** 2, axis=0) / (n - 1) / n)
         half = stdtrit(n - 1, 0.975) * error
-        p_value = np.where(error > 0, 2 * stdtr(n - 1, -np.abs(mean / error)), np.nan)
+        by_t = 2 * stdtr(n - 1, -np.abs(mean / error))
+        by_sign = np.where((n > 1) & (np.abs(mean) > noise), 2.0 ** (1 - n), np.nan)
+        spread = origin - np.fmin.reduce(values, axis=0, initial=np.nan)
+        p_value = np.where(spread > noise, by_t, by_sign)
     return Estimate(n, mean, mean - half, mean + half, p_value)
 
 

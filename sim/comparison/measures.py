@@ -135,6 +135,14 @@ SPEED = ("rounds_to_hold", *TO_HOLD)
 BOUGHT = ("paid_to_hold", "records_to_hold")
 # All other measures depend on the number of rounds, which mean another thing in each protocol.
 ACROSS_PROTOCOLS = (*TO_HOLD, *TO_TARGET, "missed_share", "welfare_share")
+# A run without a market has none of these.
+MONEY = (
+    *OF_CHEATS,
+    *OF_HONEST,
+    *(name for name in MEASURES if name.startswith("paid")),
+    "pay_evenness",
+    *(measure.name for measure in THEMES["Profits"] + THEMES["Welfare"]),
+)
 # These columns of `runs.csv` describe a run, and are not compared.
 FACTS = (
     "synthetic",
@@ -153,15 +161,19 @@ LAST_COLUMNS = ("held", "held_round", "mean_accuracy", "mean_skill", *SPEED, "re
 def measures_of(runs: Sequence[Run]) -> dict[str, Measure]:
     """Return the measures of the CSV tables: ours, then any metric of the user's that a run has.
 
-    Those that go with accuracy are left out unless it leads a run, and those of cheats and audits
-    unless a run has them. Where runs model time closely, it is shown in a unit that suits the
-    quickest of them.
+    Those that go with accuracy are left out unless it leads a run, and those of money, cheats and
+    audits unless a run has them. Where runs model time closely, it is shown in a unit that suits
+    the quickest of them.
     """
     by_accuracy = "accuracy" in map(leading_score, runs)
     ours = {name: m for name, m in MEASURES.items() if by_accuracy or m.goes_with != "accuracy"}
+    markets = [run for run in runs if run.has_market]
+    if len(markets) < len(runs):
+        ours["records"] = replace(ours["records"], title="Records used")
     told = {
-        OF_CHEATS: any(map(kinds_of_cheat, runs)),
-        OF_HONEST: any(map(tells_pay, runs)),
+        MONEY: bool(markets) or not runs,
+        OF_CHEATS: any(map(kinds_of_cheat, markets)),
+        OF_HONEST: any(map(tells_pay, markets)),
         OF_RECORDS: any("new_records" in run.summary["totals"] for run in runs),
     }
     untold = [name for names, tells in told.items() if not tells for name in names]
@@ -230,7 +242,7 @@ def measure_run(run: Run) -> dict[str, Any]:
         "missed_share": misses.share,
         "welfare_share": summary["welfare_share"],
         "paid_per_new_record": summary.get("paid_per_new_record"),
-        **pay_measures(run),
+        **(pay_measures(run) if run.has_market else dict.fromkeys(MONEY)),
     }
     own = {name: metric["final"] for name, metric in own_metrics(run).items()}
     return {name: values[name] for name in (*FACTS, *MEASURES)} | own

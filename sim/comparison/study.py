@@ -11,13 +11,14 @@ import pandas as pd
 from sim.comparison.contrasts import Contrast, contrasts_of
 from sim.comparison.datasets import leading_score, own_metrics
 from sim.comparison.factors import METHODS, WORLDS, Condition, conditions_of, number, order
-from sim.comparison.intervals import estimate, holm
+from sim.comparison.intervals import ROUNDING, Array, estimate, holm
 from sim.comparison.measures import (
     ACROSS_PROTOCOLS,
     BOUGHT,
     FACTS,
     LAST_COLUMNS,
     MEASURES,
+    MONEY,
     measure_run,
     measures_of,
     themes_of,
@@ -26,7 +27,6 @@ from sim.comparison.spending import is_timed, kind_of_round
 from sim.store.run import Run
 
 LEVEL = 0.05  # A p-value below this settles a difference.
-ROUNDING = 1e-7  # A difference below this share of the mean is a solver's rounding error.
 
 
 class Statistic(NamedTuple):
@@ -41,7 +41,7 @@ class Statistic(NamedTuple):
         mean: The mean, in the unit of `runs.csv`.
         low: The lower end of its 95% interval.
         high: The upper end.
-        p_value: The two-sided p-value of a t-test against a mean of zero.
+        p_value: The two-sided p-value against a mean of zero, by the t-test or the sign test.
     """
 
     n: int
@@ -54,8 +54,11 @@ class Statistic(NamedTuple):
 
     @property
     def excludes_zero(self) -> bool:
-        """Whether the whole interval lies on one side of zero."""
-        return self.low > 0 or self.high < 0
+        """Whether the seeds rule out a mean of zero.
+
+        Equal values have an interval without width, so the sign test must agree with it.
+        """
+        return (self.low > 0 or self.high < 0) and self.p_value < LEVEL
 
 
 Statistics = dict[str, Statistic]  # The keys are the names of the measures.
@@ -80,6 +83,7 @@ class Study:
         measured: Each condition's facts and measures, by seed. A metric that a run lacks is None.
         synthetic: Whether each condition rests on synthetic data.
         timed: Whether each condition models time or energy more closely than the paper.
+        priced: Whether each condition has a market.
         contrasts: The pairs of conditions that are compared.
     """
 
@@ -105,6 +109,7 @@ class Study:
         ]
         self.synthetic = [any(row["synthetic"] for row in rows.values()) for rows in self.measured]
         self.timed = [is_timed(self.first_run(c)) for c in range(len(self.conditions))]
+        self.priced = [self.first_run(c).has_market for c in range(len(self.conditions))]
         self.contrasts = contrasts_of(self.factors, self.conditions)
 
     @cached_property
@@ -119,11 +124,13 @@ class Study:
     def difference(self, level: int, against: int) -> Statistics:
         """Subtract condition `against` from condition `level`, on the seeds that both have.
 
-        Between two protocols, the result holds only the measures in `ACROSS_PROTOCOLS`.
+        Between two protocols, the result holds only the measures in `ACROSS_PROTOCOLS`. It holds
+        those of money only if both conditions have a market.
         """
         ours, theirs = self.measured[level], self.measured[against]
         seeds = [seed for seed in ours if seed in theirs]
-        gaps = self._matrix(ours, seeds) - self._matrix(theirs, seeds)
+        values = self._matrix(ours, seeds)
+        gaps = values - self._matrix(theirs, seeds)
         our_cap, their_cap = self._capped(ours, seeds), self._capped(theirs, seeds)
         # A run that missed its target has lost only if it spent more than the other needed.
         # Otherwise nobody knows which is better, and the pair has no difference.
@@ -131,10 +138,18 @@ class Study:
         gaps[unknown & [self.has_own_caps([level, against], name) for name in self.measures]] = (
             np.nan
         )
-        statistics = self._statistics(gaps, our_cap | their_cap)
+        noise = ROUNDING * np.fmax.reduce(np.abs(values), axis=0, initial=0)
+        statistics = self._statistics(gaps, our_cap | their_cap, noise)
+        names = [
+            name for name in self.measures if self.has(level, name) and self.has(against, name)
+        ]
         if self.mixes_protocols([level, against]):
-            return {name: statistics[name] for name in statistics if name in ACROSS_PROTOCOLS}
-        return statistics
+            names = [name for name in names if name in ACROSS_PROTOCOLS]
+        return {name: statistics[name] for name in names}
+
+    def has(self, condition: int, measure: str) -> bool:
+        """Tell whether a measure applies to a condition. Money does only where it has a market."""
+        return self.priced[condition] or measure not in MONEY
 
     def has_own_caps(self, conditions: Sequence[int], measure: str) -> bool:
         """Tell whether runs that miss their target are capped at different amounts of a measure.
@@ -157,8 +172,7 @@ class Study:
 
     def survives_holm(self, level: int, against: int, measure: str) -> bool:
         """Tell whether a clear difference is still clear after Holm's correction."""
-        # A difference that is the same on every seed has no p-value, and nothing to correct.
-        return not self.holm_p_value(level, against, measure) >= LEVEL
+        return self.holm_p_value(level, against, measure) < LEVEL
 
     @cached_property
     def _contrast_differences(self) -> list[Statistics]:
@@ -224,6 +238,11 @@ class Study:
         """The names of the user's own metrics."""
         return [name for name in self.measures if name not in MEASURES]
 
+    @property
+    def costs(self) -> str:
+        """What its runs spend, in words."""
+        return "time, energy and money" if any(self.priced) else "time and energy"
+
     def other_factors(self, factors: Sequence[int] = ()) -> list[int]:
         """Return every factor that is not among `factors`."""
         return [factor for factor in range(len(self.factors)) if factor not in factors]
@@ -243,14 +262,17 @@ class Study:
     def label(self, condition: int, factors: Sequence[int]) -> str:
         """Name the condition's levels of `factors` for a reader, as in "lis, learner.rate=0.1".
 
-        A method or a world needs no factor's name. A level "none" is left out unless all are.
+        A method or a world needs no factor's name.
         """
-        pairs = [(self.factors[f], self.conditions[condition][f]) for f in factors]
-        chosen = [pair for pair in pairs if pair[1] != "none"] or pairs
         return ", ".join(
             level if factor in (*METHODS, *WORLDS) and level != "none" else f"{factor}={level}"
-            for factor, level in chosen
+            for factor, level in self._named_levels(condition, factors)
         )
+
+    def _named_levels(self, condition: int, factors: Sequence[int]) -> list[tuple[str, str]]:
+        """Pair `factors` with their levels. One that is not set is left out unless all are."""
+        pairs = [(self.factors[f], self.conditions[condition][f]) for f in factors]
+        return [pair for pair in pairs if pair[1] != "none" or pair[0] == "mechanism"] or pairs
 
     def table(self) -> pd.DataFrame:
         """Return the table `runs.csv`, which has a row for each run."""
@@ -334,10 +356,10 @@ class Study:
         ]
         return np.array(marks, bool).reshape(len(seeds), len(measures))
 
-    def _statistics(self, values: np.ndarray, capped: np.ndarray) -> Statistics:
+    def _statistics(self, values: Array, capped: Array, noise: Array | float = 0) -> Statistics:
         """Summarise `values`, of shape [seeds, measures], of which some are marked as `capped`."""
         counts = (capped & np.isfinite(values)).sum(axis=0)
-        columns = zip(*(part.tolist() for part in (counts, *estimate(values))), strict=True)
+        columns = zip(*(part.tolist() for part in (counts, *estimate(values, noise))), strict=True)
         return {
             name: Statistic(n, len(values) - n, bounds, *numbers)
             for name, (bounds, n, *numbers) in zip(self.measures, columns, strict=True)

@@ -104,7 +104,12 @@ def _describe_gap(gap: Statistic, measure: Measure, *, clear: bool) -> str:
         text += f", with runs that {MISSED[measure.until]} counted at their lower bound"
     if gap.undefined:
         text += f", and {gap.undefined} more in which it is not known which run is better"
-    return text + ("." if clear else ", which does not settle it.")
+    if clear:
+        return f"{text}."
+    if (gap.low > 0 or gap.high < 0) and not gap.excludes_zero:
+        luck = f"may be luck (sign test, p = {gap.p_value:.2g})"
+        return f"{text}. The same difference on so few seeds {luck}."
+    return f"{text}, which does not settle it."
 
 
 def _unit(measure: Measure) -> str:

@@ -32,6 +32,7 @@ CHOICES = {
         "fedcs": "FedCS",
     },
     "mechanism": {
+        NONE: "No market",
         "mpoa": "MPOA contracts",
         "mpoa_direct": "MPOA, best for vehicles",
         "posted_price": "Posted price",
@@ -182,6 +183,4 @@ class WordedStudy(Study):
         return ", ".join(level_in_words(self.factors[f], levels[f]) for f in factors)
 
     def label(self, condition: int, factors: Sequence[int]) -> str:
-        levels = self.conditions[condition]
-        chosen = [factor for factor in factors if levels[factor] != NONE] or factors
-        return ", ".join(in_words(self.factors[f], levels[f]) for f in chosen)
+        return ", ".join(in_words(*pair) for pair in self._named_levels(condition, factors))

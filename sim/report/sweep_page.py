@@ -14,7 +14,7 @@ from sim.comparison.datasets import (
     synthetic_names,
 )
 from sim.comparison.display_tables import CAPTIONS, difference_tables, mean_tables, run_tables
-from sim.comparison.findings import findings, overview
+from sim.comparison.findings import data_warnings, findings, overview
 from sim.comparison.latex import latex
 from sim.comparison.study import Study
 from sim.comparison.sweep import Sweep
@@ -35,7 +35,7 @@ from sim.store.tables import write_table
 
 MAX_MAPS = 4
 # The names of the line charts start so.
-CHARTS = ("accuracy", "skill", "auc", "loss", "test_loss", "*_by_round")
+CHARTS = ("accuracy", "skill", "auc", "loss", "test_loss", "*_by_round", "*_by_type", "ic_")
 
 
 def write(sweep: Sweep) -> Path:
@@ -77,6 +77,7 @@ def write(sweep: Sweep) -> Path:
         all_synthetic=all(study.synthetic),
         retry_commands=retry_commands(sweep),
         findings=findings(study),
+        data_warnings=data_warnings(study),
         overview=overview(study),
         gains=cheating_gains.gains_table(study, gains),
         gains_caption=cheating_gains.CAPTION,
@@ -121,7 +122,8 @@ def _figures(panels: Panels, maps: dict[str, int]) -> Iterator[tuple[str, Layout
         yield from cost_charts(panels)
     if panels.by_round:
         yield from round_charts(panels)
-    yield from type_charts(panels)
+    if priced := panels.priced():
+        yield from type_charts(priced)
     for name, condition in list(maps.items())[:MAX_MAPS]:
         run = study.first_run(condition)
         yield name, significant_areas(BaseMap(run.folder), run.table("areas"))

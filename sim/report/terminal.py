@@ -43,7 +43,7 @@ WIDTH = 80  # A paragraph is wrapped to so many characters.
 
 def describe_run(run: Run) -> str:
     """Return a run's scores, updates, money and notes, and where its report is."""
-    summary, totals = run.summary, run.summary["totals"]
+    summary = run.summary
     dropped = f" ({n:,} dropped)" if (n := sum(dataset_of(run)["dropped"].values())) else ""
 
     def scores(name: str, form: str) -> str:
@@ -52,15 +52,15 @@ def describe_run(run: Run) -> str:
         )
         return f"{final} (pooled {pooled}, base rates {base})"
 
+    market = run.choices["mechanism"] if run.has_market else "no market"
     lines = [
-        f"{summary['rounds']} rounds of {run.choices['selector']} with {run.choices['mechanism']}: "
+        f"{summary['rounds']} rounds of {run.choices['selector']} with {market}: "
         f"{summary['vehicles']:,} vehicles, {describe_samples(run, 'SYNTHETIC')}{dropped}",
         f"  accuracy  {scores('accuracy', '.1%')}",
         f"  skill     {scores('skill', '.2%')}",
         f"  AUC       {scores('auc', '.3f')}",
         *(f"  {name:<8}  {_value(own['final'], '.4g')}" for name, own in own_metrics(run).items()),
         *_progress(run),
-        f"  money     paid {totals['paid']:,.0f}, welfare {totals['welfare']:,.0f}",
         *_pay_and_training(run),
         *(f"Note: {note}" for note in dict.fromkeys(notes_on_inputs(run) + summary["notes"])),
     ]
@@ -134,15 +134,17 @@ def _progress(run: Run) -> list[str]:
 
 
 def _pay_and_training(run: Run) -> list[str]:
-    """Return the lines on new records, the training path, and any audit or cheats."""
+    """Return the lines on money, new records, the training path, and any audit or cheats."""
+    money = "paid {paid:,.0f}, welfare {welfare:,.0f}"
     told = {
+        "money": money.format(**run.summary["totals"]) if run.has_market else "",
         "records": describe_new_records(run),
         "training": describe_training(run),
         "audit": describe_rejections(run) if tells_pay(run) and is_audited(run) else "",
         "cheats": describe_cheats(run),
     }
     lines = [f"  {name:<8}  {words}" for name, words in told.items() if words]
-    if kinds_of_cheat(run):
+    if kinds_of_cheat(run) and run.has_market:
         lines.append(f"{describe_verdict(run)} Another seed may differ.")
     return lines
 

@@ -23,6 +23,14 @@ REFERENCES = {"baseline": ("Base rates", DOTTED), "pooled": ("Pooled reference",
 # A score is drawn with at least this much free above and below its lines, in its axis's unit.
 SCORE_MARGINS = {"skill": 0.1, "accuracy": 0.5, "auc": 0.005, "log_loss": 0.001}
 ROUND, TYPE, FRESHNESS = "Round", "Provider's type", "Freshness, exp(−b t)"
+# Each chart has its name, its measure and the labels of its axes.
+MARKET_CHARTS = (
+    ("accuracy_freshness", "accuracy", FRESHNESS, SCORE_LABELS["accuracy"]),
+    ("worth_by_round", "worth", ROUND, "Model's worth ω"),
+    ("net_vsp_profit_by_round", "net_vsp_profit", ROUND, "Provider's net profit (money)"),
+    ("vehicle_profit_by_round", "vehicle_profit", ROUND, "Vehicles' total profit (money)"),
+    ("net_welfare_by_round", "net_welfare", ROUND, "Net welfare (money)"),
+)
 COST_NAMES = {"seconds": "time", "joules": "energy", "paid": "money"}  # as in the names of files
 LOG_RATIO = 20  # If one line reaches so many times as far as another, its axis is logarithmic.
 
@@ -34,17 +42,16 @@ def round_charts(panels: Panels) -> Iterator[tuple[str, Layout]]:
     for name, measure, x_label, y_label in (
         *((name, name, ROUND, SCORE_LABELS[name]) for name in ("skill", "accuracy", "auc", "loss")),
         ("test_loss", "log_loss", ROUND, SCORE_LABELS["log_loss"]),
-        ("accuracy_freshness", "accuracy", FRESHNESS, SCORE_LABELS["accuracy"]),
-        ("worth_by_round", "worth", ROUND, "Model's worth ω"),
-        ("net_vsp_profit_by_round", "net_vsp_profit", ROUND, "Provider's net profit (money)"),
-        ("vehicle_profit_by_round", "vehicle_profit", ROUND, "Vehicles' total profit (money)"),
-        ("net_welfare_by_round", "net_welfare", ROUND, "Net welfare (money)"),
         *((f"metric_{name}", name, ROUND, truncate(name, 30)) for name in own),
     ):
         figure = _line_chart(panels, curves, measure, x_label, y_label)
         if measure == "loss":
             _fit_diverging_losses(figure, curves)
         yield name, figure
+    if priced := panels.priced():
+        curves = {c: curves[c] for c in priced.styles}
+        for name, measure, x_label, y_label in MARKET_CHARTS:
+            yield name, _line_chart(priced, curves, measure, x_label, y_label)
 
 
 def _fit_diverging_losses(figure: Layout, curves: Curves) -> None:
@@ -66,13 +73,15 @@ def cost_charts(panels: Panels) -> Iterator[tuple[str, Layout]]:
     if not panels.by_round:
         charts += [(f"metric_{name}", name, "seconds") for name in study.own_metrics]
     for name, measure, cost in charts:
-        found = {c: by_cost(study.runs[c].values(), measure, cost) for c in panels.styles}
+        if not (shown := panels.priced() if cost == "paid" else panels):
+            continue
+        found = {c: by_cost(study.runs[c].values(), measure, cost) for c in shown.styles}
         ends = [amounts[-1] for amounts, _ in found.values() if len(amounts)] or [0]
         x_label, unit = cost_axis(cost, min(ends))
         curves = {c: {measure: curve} for c, (_, curve) in found.items()}
         places = {c: amounts / unit for c, (amounts, _) in found.items()}
         y_label = SCORE_LABELS.get(measure) or truncate(measure, 30)
-        figure = _line_chart(panels, curves, measure, x_label, y_label, places)
+        figure = _line_chart(shown, curves, measure, x_label, y_label, places)
         axes = figure.axes[0]  # All panels share its scale.
         if max(ends) > LOG_RATIO * min(ends) > 0:
             axes.set_xscale("log")

@@ -6,6 +6,7 @@ Each level of the study's main factors is a line, and each setting of the other 
 import math
 import textwrap
 from collections.abc import Sequence
+from copy import copy
 from itertools import chain, count
 
 import numpy as np
@@ -43,11 +44,23 @@ class Panels:
         self.study = study = WordedStudy(study)
         groups = groups_of(study.conditions, study.main_factors)[:MAX_PANELS]
         lines = condition_styles(study, list(chain(*groups)), study.main_factors)
+        self._names = {c: name for c, (name, _) in lines.items()}
         self.legend = dict(list(dict(lines.values()).items())[:MAX_LINES])
         self.styles = {c: line for c, (name, line) in lines.items() if name in self.legend}
         self.groups = [kept for group in groups if (kept := [c for c in group if c in self.styles])]
         self.by_round = not any(map(study.mixes_protocols, self.groups))
         self.left_out = len(study.conditions) - len(self.styles)
+
+    def priced(self) -> "Panels | None":
+        """Return the same panels without the conditions that have no market, if any is left."""
+        part = copy(self)
+        part.styles = {c: line for c, line in self.styles.items() if self.study.priced[c]}
+        part.groups = [
+            kept for group in self.groups if (kept := [c for c in group if c in part.styles])
+        ]
+        names = {self._names[c] for c in part.styles}
+        part.legend = {name: line for name, line in self.legend.items() if name in names}
+        return part if part.groups else None
 
     def figure(self, x_label: str, y_label: str, legend: dict[str, LineStyle]) -> Layout:
         """Make a figure with empty axes for each of `groups`, in order and on shared scales."""

@@ -46,6 +46,51 @@ def test_one_path_with_other_contents_keeps_runs_apart(store, tmp_path):
     assert factors(Sweep(tmp_path)) == ["inputs"]
 
 
+def reading(path):
+    return lambda job: job["settings"]["accidents"].update(path=path)
+
+
+@pytest.mark.parametrize(
+    ("path", "later"),
+    [
+        ("/data/a.csv", {"a.csv": "2"}),
+        ("/data", {"a.csv": "2"}),
+        ("/data", {"a.csv": "1", "b.csv": "2"}),
+    ],
+    ids=["an edited file", "in a folder", "a new file"],
+)
+def test_a_method_that_joined_after_an_edit_is_paired_only_on_its_own_data(
+    store, tmp_path, path, later
+):
+    for seed in 0, 1:
+        store("selector=random", seed, edit=reading(path))
+        for name in "lis", "oort":
+            store(f"selector={name}", seed, edit=reading(path), hashes=later)
+    sweep = Sweep(tmp_path)
+    gaps = sweep.differences.query("measure == 'skill'")
+    assert gaps[["level", "against"]].to_numpy().tolist() == [["oort", "lis"]]
+    assert f"The contents of {max(later)} changed between runs" in describe_sweep(sweep)
+
+
+def test_an_edit_is_seen_although_the_method_reads_a_file_of_its_own(store, tmp_path):
+    def with_weights(job):
+        reading("/data/a.csv")(job)
+        job["settings"]["model"]["weights"] = "/model.safetensors"
+
+    store(edit=reading("/data/a.csv"))
+    store(edit=with_weights, hashes={"a.csv": "2", "model.weights": "3"})
+    assert Sweep(tmp_path).differences.empty
+
+
+def test_files_that_the_settings_chose_are_no_edit(store, tmp_path):
+    store(hashes={"model.json": "0"})
+    for year in "2015", "2016":
+        store(edit=reading(f"/{year}/a.shp"), hashes={"a.shp": year, "a.dbf": f"{year}b"})
+    sweep = Sweep(tmp_path)
+    assert factors(sweep) == ["accidents.path"]
+    assert len(sweep.differences.query("measure == 'skill'")) == 3
+
+
 def test_a_split_that_follows_the_seed_is_pooled_and_a_fixed_one_is_not(store, tmp_path):
     for seed in 1, 2:
         store(f"seed={seed} evaluation.split_seed=${{seed}}", seed)
@@ -117,6 +162,18 @@ def test_the_cautions_name_a_plug_in_that_ran_in_two_versions(store, tmp_path):
     for seed, code in enumerate(["abc", "def"]):
         store(seed=seed, edit=plug_in, code={"selector": code})
     assert any("mine.Patient ran in 2 versions" in note for note in cautions(Sweep(tmp_path).study))
+
+
+@pytest.mark.parametrize(
+    ("codes", "runs"), [(["abc", "abc-1"], [2]), (["abc", "abc-1", "abc-2"], [1, 1, 1])]
+)
+def test_a_hash_of_release_0_2_joins_the_one_version_that_it_may_be(store, tmp_path, codes, runs):
+    def plug_in(job):
+        job["settings"]["selector"] = {"_target_": "mine.Patient"}
+
+    for seed, code in enumerate(codes):
+        store(seed=seed, edit=plug_in, code={"selector": code})
+    assert Sweep(tmp_path).means.query("measure == 'skill'")["runs"].tolist() == runs
 
 
 def test_a_factor_that_only_follows_the_dataset_does_not_hide_the_findings(store, tmp_path):

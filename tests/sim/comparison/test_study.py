@@ -167,7 +167,8 @@ def test_a_sweep_on_accidents_keeps_the_columns_of_release_0_1(store, tmp_path):
 def test_each_dataset_is_judged_by_its_own_score_and_never_paired_with_another(store, tmp_path):
     two_selectors(store)
     for (name, gain), seed in product([("lis", 0.0), ("random", 0.1)], range(3)):
-        by_accuracy(store, f"dataset=signs selector={name}", seed, [0.5 + gain + seed / 100])
+        accuracy = 0.5 + gain + seed / 100 + gain * (seed - 1) / 10
+        by_accuracy(store, f"dataset=signs selector={name}", seed, [accuracy])
     sweep = Sweep(tmp_path)
     assert factors(sweep) == ["selector", "dataset"]
     gaps = sweep.differences.query("measure == 'accuracy'")
