@@ -1,25 +1,33 @@
 """`task=tune`: give every method of a sweep the same search on validation records."""
 
+import errno
 import math
+import os
 import sys
 from collections import defaultdict
 from dataclasses import asdict, dataclass, field, replace
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from economics import NoMarket
 from sim.comparison.datasets import dataset_of, leading_score
-from sim.comparison.measures import MEASURES, measure_run
+from sim.comparison.input_files import edited_inputs
+from sim.comparison.measures import MEASURES, MONEY, measure_run
 from sim.config.compose import Request, jobs_like
 from sim.config.job import Job
 from sim.config.overrides import key_of, spelled
 from sim.config.own_metrics import column_of, less_is_better
+from sim.config.parts import import_class
+from sim.config.settings import canonical_json
 from sim.config.tuning import CHOSEN, Tuning
 from sim.config.validation import flat
+from sim.engine.folders import locked
 from sim.engine.grid_search import Point, next_wave, wave_sizes
 from sim.engine.launch import run_sweep
-from sim.errors import SimError
+from sim.errors import SimError, explain
 from sim.store.files import (
     ERROR,
     PLAN,
@@ -31,11 +39,13 @@ from sim.store.files import (
     read_json,
     write_json,
 )
-from sim.store.jobs import folders_of
+from sim.store.jobs import Stored, folders_of, identity, locate_jobs, read_plan
 from sim.store.run import Run
 from sim.store.tables import read_table, write_table
 
 VALIDATION = ("evaluation.split=validation", "output.report=false", "output.events=false")
+SYSTEM_ERRORS = "EIO ENOSPC EDQUOT EROFS EACCES ENOENT ESTALE EMFILE ENOMEM"
+REPLACED = ".replaced"  # A comparison leaves out hidden folders.
 
 
 @dataclass
@@ -85,6 +95,12 @@ def check_tuning(request: Request, typed: list[str]) -> None:
             f"tuning.measure: {tuning.measure!r} is unknown. Name a measure of runs.csv, such as "
             "skill, accuracy or rounds_to_hold, or one of evaluation.metrics."
         )
+    mechanisms = (import_class("mechanism", job.settings.mechanism["_target_"]) for job in jobs)
+    if tuning.measure in MONEY and NoMarket in mechanisms:
+        raise SimError(
+            f"tuning.measure: mechanism=none has no market, and so no {tuning.measure}. Choose "
+            "another measure or mechanism."
+        )
     searches = _searches(request)
     searched = {key_of(key) for search in searches for key in search.space}
     wanted = {key.removeprefix("tuning.space.") for key in typed if key.startswith("tuning.space.")}
@@ -100,7 +116,7 @@ def check_tuning(request: Request, typed: list[str]) -> None:
         # Each value is composed once, so that a bad one is refused before anything runs.
         longest = max(map(len, search.space.values()), default=1)
         points = [tuple(n % len(axis) for axis in search.space.values()) for n in range(longest)]
-        tested = [job for job in jobs if _shared_lines(job) == search.lines]
+        tested = [job for job in jobs if _shared_lines(job.overrides) == search.lines]
         tried = _trial_jobs(request, search, points)
         if len({job.settings.evaluation.split_seed for job in tested + tried}) > 1:
             raise SimError(
@@ -115,12 +131,14 @@ def tune(folder: Path, request: Request) -> Request:
     The trials are kept below `folder`, so the same call goes on where an earlier one stopped.
 
     Raises:
-        SimError: If the folder holds another search, or no trial of a method has a score.
+        SimError: If the folder holds another search, the machine or an edited input spoilt a
+            trial, or no trial of a method has a score.
     """
     _record_plan(folder, request.tuning)
     searches = _searches(request)
-    for number, count in enumerate(wave_sizes(request.tuning.trials), start=1):
-        _run_wave(folder / SEARCH / str(number), request, searches, count)
+    for number, size in enumerate(wave_sizes(request.tuning.trials), start=1):
+        _run_wave(folder / SEARCH / str(number), request, searches, size)
+        _require_same_inputs(folder)
     _write_trials(folder / TRIALS, searches)
     tests = []
     for search in searches:
@@ -133,22 +151,23 @@ def tune(folder: Path, request: Request) -> Request:
         lines.append(f"{CHOSEN}=[{','.join(map(key_of, search.space))}]")
         tests += [[*lines, f"seed={seed}"] for seed in search.seeds]
         print(_describe(search), file=sys.stderr)
+        _set_aside_earlier_winners(folder, request, search)
     return replace(request, jobs=jobs_like(request, tests))
 
 
 def _searches(request: Request) -> list[_Search]:
     methods: dict[tuple[str, ...], list[Job]] = defaultdict(list)
     for job in request.jobs:
-        methods[tuple(_shared_lines(job))].append(job)
+        methods[tuple(_shared_lines(job.overrides))].append(job)
     return [
         _Search(list(lines), [job.settings.seed for job in jobs], request.tuning.space_of(jobs[0]))
         for lines, jobs in methods.items()
     ]
 
 
-def _shared_lines(job: Job) -> list[str]:
+def _shared_lines(overrides: list[str]) -> list[str]:
     """Return a job's overrides without its seed and the settings of the search."""
-    return [n for n in job.overrides if key_of(n).split(".")[0] not in ("seed", "task", "tuning")]
+    return [n for n in overrides if key_of(n).split(".")[0] not in ("seed", "task", "tuning")]
 
 
 def _trial_jobs(request: Request, search: _Search, points: list[Point]) -> list[Job]:
@@ -159,16 +178,20 @@ def _trial_jobs(request: Request, search: _Search, points: list[Point]) -> list[
     return jobs_like(request, [[*lines, seed] for lines in trials for seed in seeds])
 
 
-def _run_wave(folder: Path, request: Request, searches: list[_Search], count: int) -> None:
-    """Try `count` more points for each method, all in one sweep, and note their scores."""
+def _run_wave(folder: Path, request: Request, searches: list[_Search], size: int) -> None:
+    """Try `size` more points for each method, all in one sweep, and note their scores."""
     trials = []
     for search in searches:
         sizes = [len(values) for values in search.space.values()]
-        for point in next_wave(sizes, search.scores, count):
+        for point in next_wave(sizes, search.scores, size):
             trials.append((search, point, _trial_jobs(request, search, [point])))
     if jobs := [job for *_, jobs in trials for job in jobs]:
         folder.mkdir(parents=True, exist_ok=True)
         run_sweep(folder, replace(request, jobs=jobs))
+        # A run is repeatable, so a failure that is the candidate's own comes again.
+        if not all(place and (place / SUMMARY).exists() for place in folders_of(jobs, folder)):
+            print("Some trials failed, and get a second try.", file=sys.stderr)
+            run_sweep(folder, replace(request, jobs=jobs))
     places = iter(folders_of(jobs, folder))
     for search, point, own in trials:
         score, row = _score([next(places) for _ in own], request.tuning.measure)
@@ -179,11 +202,8 @@ def _score(places: list[Path | None], measure: str | None) -> tuple[float, dict[
     """Return a trial's mean over its seeds, signed so that more is better, and its row."""
     runs = []
     for place in places:
-        if place and (place / ERROR).exists():
-            return -math.inf, {"error": read_error(place)}
         if not place or not (place / SUMMARY).exists():
-            # A job that was killed is no verdict on its settings.
-            raise SimError("A trial did not finish. Give the same command again, to go on.")
+            return -math.inf, {"error": _own_failure(place)}
         runs.append(Run(place))
     name = measure or leading_score(runs[0])
     row = {"synthetic": dataset_of(runs[0])["synthetic"], "measure": name}
@@ -198,6 +218,72 @@ def _score(places: list[Path | None], measure: str | None) -> tuple[float, dict[
     better = MEASURES[name].better if name in MEASURES else -1 if less_is_better(name) else 1
     mean = float(pd.Series(values).mean())
     return better * mean, row | {"score": mean}
+
+
+def _own_failure(place: Path | None) -> str:
+    """Return why a trial failed, or raise `SimError` if that is no verdict on its settings."""
+    if not place or not (place / ERROR).exists():
+        raise SimError("A trial did not finish. Give the same command again, to go on.")
+    error = read_error(place)
+    # Only the text is stored, and a library may have wrapped the system's words in its own.
+    machine = [os.strerror(getattr(errno, name)) for name in SYSTEM_ERRORS.split()]
+    machine += [str(explain(OSError())), "out of memory", "can't allocate memory"]
+    if any(words.lower() in error.lower() for words in machine):
+        raise SimError(
+            f"The trial {place} failed for a reason that must not count against it: {error} "
+            "Mend that and give the same command again, to go on. If a value of tuning.space "
+            "causes it, search without that value in a new folder."
+        )
+    return error
+
+
+def _require_same_inputs(folder: Path) -> None:
+    """Raise `SimError` if an input file was edited between a search's trials."""
+    runs = [Run(path.parent) for path in (folder / SEARCH).rglob(SUMMARY)]
+    if edited := edited_inputs(runs):
+        raise SimError(
+            f"The contents of {', '.join(edited)} changed during the search in {folder}, so its "
+            "trials cannot be compared. Choose another hydra.sweep.dir."
+        )
+
+
+def _set_aside_earlier_winners(folder: Path, request: Request, search: _Search) -> None:
+    """Take out of the sweep a method's tests of other settings than those that now won.
+
+    An earlier search may have counted a failure that has since passed. Its runs are kept.
+    """
+    tuned = [*map(key_of, search.space)]
+    (winner,) = jobs_like(request, [[*search.lines, *search.overrides(search.best)]])
+
+    def method(lines: list[str]) -> set[str]:
+        free = (*tuned, "threads")
+        return {n for n in lines if key_of(n) not in free and not key_of(n).startswith("output.")}
+
+    def chosen(settings: dict[str, Any]) -> str:
+        return canonical_json([dict(flat(settings)).get(key) for key in tuned])
+
+    def is_stale(job: Stored) -> bool:
+        same_method = method(_shared_lines(job["overrides"])) == method(search.lines)
+        was_tuned = f"{CHOSEN}=[{','.join(tuned)}]" in job["overrides"]
+        return (
+            same_method and was_tuned and chosen(job["settings"]) != chosen(asdict(winner.settings))
+        )
+
+    with locked(folder):
+        stale = {identity(job) for job in read_plan(folder) if is_stale(job)}
+        if not stale:
+            return
+        (aside := folder / REPLACED).mkdir(exist_ok=True)
+        free = (aside / str(n) for n in count() if not (aside / str(n)).exists())
+        for job, place in locate_jobs(folder):
+            if place and identity(job) in stale:
+                place.rename(next(free))
+        kept = [job for job in read_plan(folder) if identity(job) not in stale]
+        write_json(folder / PLAN, {"jobs": kept})
+    print(
+        f"Other settings had won before. Their {len(stale)} runs are now in {aside}.",
+        file=sys.stderr,
+    )
 
 
 def _record_plan(folder: Path, tuning: Tuning) -> None:

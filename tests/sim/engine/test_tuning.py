@@ -1,3 +1,5 @@
+import errno
+import os
 import shlex
 import sys
 
@@ -6,6 +8,7 @@ import pytest
 import sim
 from sim.cli import main
 from sim.comparison.cautions import cautions
+from sim.engine import simulation
 from sim.engine.tuning import read_trials
 
 MINE = """
@@ -92,6 +95,71 @@ def test_an_interrupted_search_goes_on_with_the_command_that_it_names(tune, monk
     assert "a search that has not ended" in capsys.readouterr().err
     assert tune(*search, place) == 0
     assert "0 jobs in out/.search/1, beside 1 that are done" in capsys.readouterr().err
+
+
+RATES = ["tuning.trials=2", "tuning.seeds=[5]", "tuning.space.learner.rate=[0.00001,0.03]"]
+
+
+@pytest.fixture
+def failing(monkeypatch):
+    """A list of errors. While it lasts, each trial of the better rate fails with the next one."""
+    errors, real = [], simulation.simulate
+
+    def simulate(job, *rest):
+        if errors and job.settings.learner.rate == 0.03:
+            raise errors.pop()
+        return real(job, *rest)
+
+    monkeypatch.setattr(simulation, "simulate", simulate)
+    return errors
+
+
+def winning_rates():
+    sweep = sim.load("out")
+    assert sweep.failures == []
+    return [run.settings["learner"]["rate"] for run in sweep.runs]
+
+
+def test_an_error_that_passes_does_not_change_the_winner(tune, failing):
+    failing.append(RuntimeError("a passing fault"))
+    assert tune(*RATES) == 0
+    assert winning_rates() == [0.03]
+
+
+@pytest.mark.parametrize(
+    "error",
+    [OSError("disk"), MemoryError(), RuntimeError(f"Cannot save: {os.strerror(errno.ENOSPC)}")],
+    ids=repr,
+)
+def test_a_fault_of_the_machine_stops_the_search_until_it_is_mended(tune, failing, capsys, error):
+    failing += [error] * 2
+    assert tune(*RATES) == 1
+    assert "must not count against it" in capsys.readouterr().err
+    assert tune(*RATES) == 0
+    assert winning_rates() == [0.03]
+
+
+def test_a_repeat_with_another_winner_sets_the_earlier_one_aside(tune, failing, tmp_path):
+    failing += [RuntimeError("it fails for now")] * 2
+    assert tune(*RATES, "seed=0,1") == 0
+    assert winning_rates() == [0.00001] * 2
+    assert tune(*RATES, "seed=0") == 0
+    assert winning_rates() == [0.03]
+    assert len(sim.load(tmp_path / "out/.replaced").runs) == 2
+
+
+def test_a_search_does_not_go_on_with_an_edited_input(tune, monkeypatch, capsys):
+    search = ["tuning.trials=1", "tuning.seeds=[5]"]
+    assert tune(*search, "selector=lis") == 0
+    real = simulation.input_hashes
+    monkeypatch.setattr(simulation, "input_hashes", lambda *a: real(*a) | {"traffic.csv": "new"})
+    assert tune(*search, "selector=lis,random") == 1
+    assert "traffic.csv changed during the search" in capsys.readouterr().err
+
+
+def test_a_search_by_money_needs_a_market(tune, capsys):
+    assert tune("mechanism=mpoa,none", "tuning.measure=paid") == 1
+    assert "mechanism=none has no market" in capsys.readouterr().err
 
 
 def test_a_trial_that_misses_the_target_cannot_win_by_its_cost(tune, capsys):
