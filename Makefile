@@ -1,4 +1,4 @@
-# Python 3.11 to 3.13. Choose another with: make run PYTHON=python3.12
+# Python 3.11 to 3.14. Choose another with: make run PYTHON=python3.12
 PYTHON ?= python3
 BIN := .venv/bin
 
@@ -32,7 +32,7 @@ figures: .venv/has-bench
 	$(BIN)/python -m benchmarks.manual $(PARTS) $(if $(ACCIDENTS),--accidents "$(ACCIDENTS)")
 
 $(BIN)/python:
-	@$(PYTHON) -c 'import sys; sys.exit(0 if (3, 11) <= sys.version_info < (3, 14) else "This needs Python 3.11 to 3.13. Name one: make run PYTHON=python3.12")'
+	@$(PYTHON) -c 'import sys; sys.exit(0 if (3, 11) <= sys.version_info < (3, 15) else "This needs Python 3.11 to 3.14. Name one: make run PYTHON=python3.12")'
 	$(PYTHON) -m venv .venv
 
 .venv/has-%: pyproject.toml constraints.txt | $(BIN)/python

@@ -15,7 +15,7 @@ from sim.config.groups import GROUPS
 from sim.config.objects import with_object
 from sim.config.overrides import key_of
 from sim.config.parts import build, check_parts
-from sim.engine.folders import claim, start
+from sim.engine.folders import start
 from sim.errors import SimError
 from sim.store.round_tables import contract_rows
 from sim.store.run import Run
@@ -65,7 +65,7 @@ def run(*overrides: str, folder: str | Path | None = None, **parts: Any) -> Run:
     if parts.keys() & {"protocol", "aggregator", "mechanism"}:
         check_parts(job.settings, given)
     named = folder is not None or "hydra.run.dir" in keys
-    return start(job, claim(Path(folder or request.folder), named=named), given=given)
+    return start(job, Path(folder or request.folder), named=named, given=given)
 
 
 def solve_market(

@@ -11,6 +11,7 @@ from importlib.resources import files
 from sim.config.compose import request_of
 from sim.config.hydra_calls import hydra_main, our_configs
 from sim.config.overrides import PRESETS, key_of, spelled_out, with_custom
+from sim.config.shell import without_shell_quotes
 from sim.errors import SimError, explain
 
 HYDRA_FLAGS = {"-c", "--cfg", "-i", "--info", "--hydra-help", "--version", "-sc"}
@@ -46,6 +47,7 @@ def _help() -> None:
 
 def main(arguments: Sequence[str]) -> int:
     """Run the program with these command-line arguments, and return its exit code."""
+    arguments = [without_shell_quotes(each) for each in arguments]
     if {"-h", "--help"} & set(arguments):
         _help()
     if HYDRA_FLAGS & (keys := set(map(key_of, arguments))):

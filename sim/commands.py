@@ -2,19 +2,22 @@
 
 import json
 import os
-import shlex
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
+
+from jinja2 import UndefinedError
 
 from agents.garbage import rarely_collected
 from sim import report
 from sim.comparison.sweep import Sweep, load, require_runs
 from sim.config.compose import Request
-from sim.config.hydra_calls import hydra_main
-from sim.config.overrides import quoted
+from sim.config.hydra_calls import write_hydra_folder
+from sim.config.overrides import as_typed, quoted
 from sim.engine.dataset import check_sweep, inputs_of
 from sim.engine.fitting import check_inputs
-from sim.engine.folders import claim, finish, holds, start
+from sim.engine.folders import claim, finish, holds, locked, start
 from sim.engine.launch import run_sweep
 from sim.engine.memory import require_memory
 from sim.engine.tuning import check_tuning, tune
@@ -45,7 +48,8 @@ class Command:
         if request.resume is not None:
             return self._resume(request, request.resume)
         if request.task == "report":
-            return self._report_again(request)
+            with _stored_results(", ".join(request.results)):
+                return self._report_again(request)
         if request.results:
             raise SimError("results: this goes with task=report. To name a folder: hydra.run.dir.")
         if request.task == "tune":
@@ -59,9 +63,14 @@ class Command:
         # Slurm counts the restarts of a batch script, and gives each the same command again.
         if "SLURM_RESTART_COUNT" in os.environ and holds(request.folder, job):
             return self._finish_run(request.folder)
-        self.folder = folder = self._claim(request)
-        hydra_main([*request.arguments, f"hydra.run.dir={quoted(folder)}"])
-        print(describe_run(start(job, folder, show_progress=True)))
+
+        def on_claim(folder: Path) -> None:
+            self.folder = folder
+            write_hydra_folder([*request.arguments, f"hydra.run.dir={quoted(folder)}"])
+
+        named = self._names_folder(request)
+        run = start(job, request.folder, named=named, show_progress=True, on_claim=on_claim)
+        print(describe_run(run))
         return 0
 
     def _sweep(self, request: Request) -> int:
@@ -71,7 +80,8 @@ class Command:
         check_tuning(request, self.keys)
         self.folder = folder = self._sweep_folder(request)
         self.searching = True
-        tests = tune(folder, request)
+        with locked(folder):
+            tests = tune(folder, request)
         self.searching = False
         return self._finish_sweep(folder, tests)
 
@@ -86,9 +96,13 @@ class Command:
         more = "To add seeds or levels to a sweep, run it again with hydra.sweep.dir=ITS_FOLDER."
         self._allow_only("resume", ["resume"], more)
         folder = require_runs(name)
-        if (folder / SETTINGS).exists():
-            return self._finish_run(folder)
-        return self._finish_sweep(folder, replace(request, jobs=[]))
+        single = (folder / SETTINGS).exists()
+        # A fault in a run that still has to train keeps its traceback, since it may be a plug-in's.
+        trains = single and not (folder / SUMMARY).exists()
+        with nullcontext() if trains else _stored_results(name):
+            if single:
+                return self._finish_run(folder)
+            return self._finish_sweep(folder, replace(request, jobs=[]))
 
     def _finish_run(self, folder: Path) -> int:
         self.folder = folder
@@ -125,12 +139,15 @@ class Command:
         return 0
 
     def _claim(self, request: Request) -> Path:
+        return claim(request.folder, named=self._names_folder(request))
+
+    def _names_folder(self, request: Request) -> bool:
         kind, own, other = "single run", "hydra.run.dir", "hydra.sweep.dir"
         if request.sweep:
             kind, own, other = "sweep", other, own
         if other in self.keys and own not in self.keys:
             raise SimError(f"{other}: a {kind} takes its folder from {own}. Use that.")
-        return claim(request.folder, named=own in self.keys)
+        return own in self.keys
 
     def _allow_only(self, task: str, allowed: list[str], more: str = "") -> None:
         if extra := [k for k in self.keys if k not in allowed and not k.startswith("hydra")]:
@@ -141,12 +158,24 @@ class Command:
         """Say how to go on, if the command has left unfinished work."""
         folder = self.folder
         if self.searching:
-            place = shlex.quote(f"hydra.sweep.dir={quoted(folder)}")
+            place = as_typed("hydra.sweep.dir", folder)
             return f"\nWhat was done is kept. To go on, give the same command with {place}"
         begun = folder and any((folder / name).exists() for name in (SETTINGS, PLAN))
         if folder and begun and not (folder / SUMMARY).exists():
             return f"\nWhat was done is kept. To go on: {resume_command(folder)}"
         return ""
+
+
+@contextmanager
+def _stored_results(place: str) -> Iterator[None]:
+    """Raise `SimError` if a report misses an entry, however deep in a stored file it should lie."""
+    try:
+        yield
+    except (KeyError, UndefinedError) as error:
+        raise SimError(
+            f"{place}: the report needs an entry that is not stored ({error}), so a {SUMMARY} or "
+            f"{SETTINGS} there is probably damaged. Restore it, or run again."
+        ) from None
 
 
 def _report(results: Run | Sweep) -> int:

@@ -1,5 +1,7 @@
 """Errors that the user can mend, which are shown without a traceback."""
 
+import sys
+
 
 class SimError(ValueError):
     """A setting or a stored result cannot be used. The message names the cause and the cure."""
@@ -18,7 +20,10 @@ def explain(error: BaseException) -> str | None:
     if isinstance(error, AgentError | MarketError | LearningError | InputError):
         return str(error)
     if isinstance(error, OSError):
-        where = f"{error.filename}: " if error.filename else ""
+        name = error.filename2 or error.filename  # A move names its source, then its target.
+        where = f"{name}: " if name else ""
+        if isinstance(error, PermissionError) and sys.platform == "win32":
+            return f"{where}{error.strerror}. Close it in other programs, or check its permissions."
         return f"{where}{error.strerror or error}. Check the path, its permissions and free space."
     if isinstance(error, MemoryError):
         return "Out of memory. Lower fleet.size, or the size of the dataset or the model."

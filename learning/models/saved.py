@@ -2,7 +2,6 @@
 
 import inspect
 import json
-import os
 import pkgutil
 import warnings
 from dataclasses import asdict
@@ -17,10 +16,12 @@ from torch import Tensor
 
 from learning.datasets.records import FEATURES, SEVERITIES, Categories
 from learning.datasets.samples import Encoding
+from learning.datasets.tables import Feature
 from learning.errors import LearningError
 from learning.models.architectures import ARCHITECTURES
 from learning.models.modules import BIND_OPTIONS, Model, ModelFactory, build_model, seeded
 from learning.models.network import Network
+from learning.replacing import replacing
 
 # Format 1 holds accidents alone. It is still written where it suffices, so that 0.1 can read it.
 FORMAT = 2
@@ -63,15 +64,8 @@ def write_model(
     tensors = {
         name: value.cpu().contiguous().clone() for name, value in module.state_dict().items()
     }
-    draft = path.with_name(f".{path.name}.partial")
-    try:
-        with draft.open("wb") as file:
-            file.write(safetensors.torch.save(tensors, {HEADER: json.dumps(header)}))
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    with replacing(path) as draft:
+        draft.write_bytes(safetensors.torch.save(tensors, {HEADER: json.dumps(header)}))
 
 
 def read_file(path: Path) -> tuple[Header | None, dict[str, Tensor]]:
@@ -88,6 +82,9 @@ def data_in(header: Header, path: Path) -> tuple[Encoding, tuple[str, ...]]:
             return Categories({n: list(header["categories"][n]) for n in FEATURES}), SEVERITIES
         if version == FORMAT:
             [(kind, fields)] = header["encoding"].items()
+            for feature in fields.get("features", []):
+                if unknown := feature.keys() - Feature.__annotations__.keys():
+                    raise KeyError(*unknown)
             return pkgutil.resolve_name(ENCODINGS[kind])(**fields), tuple(header["classes"])
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise _unreadable(path, error) from error
@@ -128,7 +125,8 @@ def read_model(path: Path, factory: ModelFactory | None) -> tuple[Model, tuple[s
 
 def _unreadable(path: Path, cause: object) -> LearningError:
     return LearningError(
-        f"{path} cannot be read as a saved model ({cause}). Give a run's model.safetensors."
+        f"{path} cannot be read as a saved model ({cause}). Give a run's model.safetensors, or "
+        "restore this one."
     )
 
 

@@ -1,9 +1,12 @@
 """Every call that starts Hydra, and every use of its private names."""
 
+import os
 import sys
+from argparse import ArgumentParser
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import hydra
 from hydra._internal.callbacks import Callbacks
@@ -14,6 +17,8 @@ from hydra.core.singleton import Singleton
 from hydra.plugins.launcher import Launcher
 from hydra.types import HydraContext
 from omegaconf import DictConfig, OmegaConf
+
+FULL_ERROR = "HYDRA_FULL_ERROR"
 
 
 @contextmanager
@@ -35,10 +40,28 @@ def hydra_main(arguments: Sequence[str]) -> None:
     """Let Hydra answer one of its own flags, or write its `.hydra` folder for a single run."""
     # Hydra reads its arguments from sys.argv alone.
     before, sys.argv = sys.argv, ["python -m sim", *arguments]
+    # One of Hydra's help texts is not a string, which this check of Python 3.14 refuses.
+    parser: Any = ArgumentParser
+    if check := getattr(parser, "_check_help", None):
+        parser._check_help = lambda *_: None
     try:
         hydra.main("pkg://conf", "config", version_base="1.3")(lambda _: None)()
     finally:
         sys.argv = before
+        if check:
+            parser._check_help = check
+
+
+def write_hydra_folder(arguments: Sequence[str]) -> None:
+    """Write a single run's `.hydra`. An error is raised, where Hydra would print its traceback."""
+    before = os.environ.get(FULL_ERROR)
+    os.environ[FULL_ERROR] = "1"
+    try:
+        hydra_main(arguments)
+    finally:
+        del os.environ[FULL_ERROR]
+        if before is not None:
+            os.environ[FULL_ERROR] = before
 
 
 @contextmanager

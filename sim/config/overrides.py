@@ -13,6 +13,7 @@ from hydra.errors import HydraException
 from omegaconf import OmegaConf
 
 from sim.config.groups import GROUPS
+from sim.config.shell import shell_line
 from sim.errors import SimError
 
 PRESETS = ("scenario", "method", "experiment")
@@ -25,7 +26,25 @@ def key_of(line: str) -> str:
 
 def quoted(value: object) -> str:
     """Spell any text as the value of an override."""
-    return str(QuotedString(str(value).replace("${", r"\${"), Quote.single).with_quotes())
+    # OmegaConf reads ${ as a formula, and halves any backslashes before it.
+    text = re.sub(r"(\\*)\$\{", r"\1\1\\${", str(value))
+    return str(QuotedString(text, Quote.single).with_quotes())
+
+
+def as_typed(key: str, path: object) -> str:
+    """Spell a setting that names a file or folder, ready to paste into the user's shell."""
+    text = str(path)
+    # Hydra would read a name such as 1.50 or null as something other than text.
+    plain = re.fullmatch(r"[A-Za-z0-9_./+-]+", text) and (
+        OverridesParser.create().parse_override(f"{key}={text}").value() == text
+    )
+    return shell_line([f"{key}={text if plain else quoted(text)}"])
+
+
+def _keep_network_paths(line: str) -> str:
+    r"""Double the start of an unquoted \\server\share, which Hydra would read as one backslash."""
+    quotes_or_start = r"""('[^']*'|"[^"]*")|(?<=[=,\[ ])\\\\(?=[\w.?@-]+\\[^\\])"""
+    return re.sub(quotes_or_start, lambda found: found[1] or found[0] * 2, line)
 
 
 def spelled(value: object) -> str:
@@ -48,10 +67,10 @@ def parse(line: str) -> Override:
     """Read one line by Hydra's grammar, or raise `SimError`."""
     parser = OverridesParser.create(GlobalHydra.instance().config_loader())
     try:
-        return parser.parse_overrides([line])[0]
+        return parser.parse_overrides([_keep_network_paths(line)])[0]
     except HydraException:
         key, equals, value = line.partition("=")
-        cure = f'Put the value in inner quotes: "{key}={quoted(value)}"'
+        cure = f"Put the value in inner quotes: {shell_line([f'{key}={quoted(value)}'])}"
         raise SimError(
             f"{line}: cannot be read. {cure if equals else 'Write setting=value.'}"
         ) from None
@@ -63,6 +82,7 @@ def spelled_out(line: str, lines: Sequence[str]) -> str:
     The keys under `trace.columns`, `tuning.space` and their like are the user's to choose, so they
     need no plus.
     """
+    line = _keep_network_paths(line)
     group, _, name = line.partition("=")
     if re.fullmatch(r"(accidents|traffic|trace)\.columns\.\w+", group):
         return f"+{line}"

@@ -1,8 +1,7 @@
 """A run's folder, from claiming it to its report. No earlier result is ever written over."""
 
-import shutil
 import traceback
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, replace
 from itertools import count
@@ -13,24 +12,28 @@ from filelock import FileLock, Timeout
 
 from agents.garbage import rarely_collected
 from sim.config.job import OBJECT, Job
+from sim.config.overrides import as_typed
 from sim.config.parts import import_class
 from sim.config.plugins import source_hash, source_hashes
 from sim.engine.notes import PrintNote, print_note
 from sim.errors import SimError, explain
 from sim.report import report_run
-from sim.store.files import CHECKPOINT, ERROR, PAGE, PLAN, SETTINGS, SUMMARY, read_json, write_text
+from sim.store.files import (
+    CHECKPOINT,
+    ERROR,
+    PAGE,
+    RESULTS,
+    SETTINGS,
+    SUMMARY,
+    TENSORBOARD,
+    WRITTEN,
+    read_json,
+    write_text,
+)
 from sim.store.jobs import identity, load_job, save_job
 from sim.store.run import Run
 
-RESULTS = (SETTINGS, PLAN, SUMMARY, "rounds.csv")
-WRITTEN = (
-    "areas.csv contracts.csv positions.csv purchases.csv qoi.csv routes.csv selections.csv "
-    "severity.csv test_records.csv vehicles.csv links.parquet observations.parquet visits.parquet "
-    "districts.geojson model.safetensors checkpoint.safetensors journal.jsonl error.txt "
-    "report.html figures runs.csv means.csv differences.csv runs.tex means.tex differences.tex "
-    "classes.csv class_map.csv class_mix.csv samples.csv samples.npz tensorboard "
-    "activities.csv stations.csv cover.npz trials.csv tuning.json"
-)
+LOCK = ".lock"
 
 
 def claim(folder: Path, *, named: bool) -> Path:
@@ -39,13 +42,7 @@ def claim(folder: Path, *, named: bool) -> Path:
     If the user `named` it and it is taken, this raises `SimError`. Otherwise it gets a number.
     """
     if named:
-        if any((folder / name).exists() for name in RESULTS):
-            raise SimError(
-                f"{folder} already holds results. Choose another folder, or finish that run "
-                f"with resume={folder}."
-            )
-        if taken := [name for name in WRITTEN.split() if (folder / name).exists()]:
-            raise SimError(f"{folder / taken[0]} would be written over. Choose another folder.")
+        require_free(folder)
         folder.mkdir(parents=True, exist_ok=True)
         return folder
     for suffix in count(2):
@@ -56,6 +53,22 @@ def claim(folder: Path, *, named: bool) -> Path:
     return folder
 
 
+def is_free(folder: Path) -> bool:
+    """Tell whether new results would write over nothing in the folder."""
+    return not any((folder / name).exists() for name in WRITTEN)
+
+
+def require_free(folder: Path) -> None:
+    """Raise `SimError` if new results would write over something in the folder."""
+    if any((folder / name).exists() for name in RESULTS):
+        raise SimError(
+            f"{folder} already holds results. Choose another folder, or finish that run "
+            f"with {as_typed('resume', folder)}."
+        )
+    if taken := [name for name in WRITTEN if (folder / name).exists()]:
+        raise SimError(f"{folder / taken[0]} would be written over. Choose another folder.")
+
+
 def holds(folder: Path, job: Job) -> bool:
     """Tell whether a run with this job's settings has been started in the folder."""
     path = folder / SETTINGS
@@ -63,36 +76,81 @@ def holds(folder: Path, job: Job) -> bool:
 
 
 def start(
-    job: Job, folder: Path, *, given: Mapping[str, Any] = {}, show_progress: bool = False
+    job: Job,
+    folder: Path,
+    *,
+    named: bool = True,
+    given: Mapping[str, Any] = {},
+    show_progress: bool = False,
+    on_claim: Callable[[Path], None] = lambda folder: None,
 ) -> Run:
-    """Do a single run. If it is refused before its first round, it leaves nothing behind."""
-    before = {path.name for path in folder.iterdir()} - {".hydra"}
-    save_job(job, folder)
+    """Claim a folder and do a single run in it.
+
+    A run that is refused before its first round removes what it wrote, and nothing else.
+    `on_claim` is called with the folder once no other process can write there.
+    """
+    existed = named and folder.exists()
+    folder, refused = claim(folder, named=named), False
     try:
-        return finish(folder, given=given, show_progress=show_progress)
-    except Exception as error:
-        if not (folder / "rounds.csv").exists() and not isinstance(error, OSError):
-            for path in folder.iterdir():
-                if path.name not in before:
-                    shutil.rmtree(path) if path.is_dir() else path.unlink()
-            with suppress(OSError):
-                folder.rmdir()
-        raise
+        with locked(folder):
+            require_free(folder)  # Another run may have begun and ended since the claim.
+            before = _early_files(job, folder)
+            try:
+                on_claim(folder)
+                save_job(job, folder)
+                return _finish(folder, given, show_progress, print_note)
+            except Exception as error:
+                # After a fault of the disk, the stored settings are enough to resume from.
+                worth_keeping = SETTINGS if isinstance(error, OSError) else "rounds.csv"
+                if refused := not (folder / worth_keeping).exists():
+                    _remove(path for path in _early_files(job, folder) if path not in before)
+                raise
+    finally:
+        if refused:
+            _remove([folder / LOCK] if existed else [folder / LOCK, folder])
 
 
-@rarely_collected()
+def _early_files(job: Job, folder: Path) -> list[Path]:
+    """List what a run writes before its first round, with each folder after its files."""
+    patterns = [SETTINGS, ERROR, ".hydra/config.yaml", ".hydra/hydra.yaml", ".hydra/overrides.yaml"]
+    patterns += [".hydra"]
+    if job.settings.output.tensorboard:
+        patterns += [f"{TENSORBOARD}/events.out.tfevents.*", TENSORBOARD]
+    return [path for pattern in patterns for path in folder.glob(pattern)]
+
+
+def _remove(paths: Iterable[Path]) -> None:
+    """Delete files, and folders that are empty."""
+    for path in paths:
+        with suppress(OSError):
+            path.rmdir() if path.is_dir() else path.unlink()
+
+
 def finish(
     folder: Path,
     *,
+    job: Job | None = None,
     given: Mapping[str, Any] = {},
     show_progress: bool = False,
     on_note: PrintNote = print_note,
 ) -> Run:
     """Do whatever the folder's job still lacks. A failure is noted in the folder, and raised.
 
-    `given` has the parts that the caller has built already, by group.
+    `job` is a sweep's job, which is stored first unless the folder has it already. `given` has the
+    parts that the caller has built already, by group.
     """
-    with locked(folder), _noting_failure(folder):
+    with locked(folder):
+        if job and not holds(folder, job):
+            if (folder / SETTINGS).exists():
+                raise SimError("Another job has this folder. Give each its own hydra.sweep.subdir.")
+            require_free(folder)
+            save_job(job, folder)
+        return _finish(folder, given, show_progress, on_note)
+
+
+@rarely_collected()
+def _finish(folder: Path, given: Mapping[str, Any], show_progress: bool, on_note: PrintNote) -> Run:
+    with _noting_failure(folder):
         job = load_job(folder)
         if not (folder / SUMMARY).exists():
             from sim.engine.simulation import simulate  # PyTorch is slow to import.
@@ -140,7 +198,7 @@ def require_same_code(job: Job, folder: Path) -> None:
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """Keep other processes out of the folder, or raise `SimError` if one is at work there."""
-    lock = FileLock(folder / ".lock", blocking=False)
+    lock = FileLock(folder / LOCK, blocking=False)
     try:
         lock.acquire()
     except Timeout:
@@ -152,7 +210,7 @@ def locked(folder: Path) -> Iterator[None]:
     # Windows refuses to delete an open file. After a failure the file stays, since another process
     # may have just locked it to resume.
     with suppress(OSError):
-        (folder / ".lock").unlink()
+        (folder / LOCK).unlink()
 
 
 @contextmanager

@@ -18,8 +18,9 @@ from sim.config.groups import GROUPS
 from sim.config.hydra_calls import launcher_for, our_configs
 from sim.config.job import Job
 from sim.config.overrides import quoted, with_custom
-from sim.engine.folders import finish, has_results, holds, locked, require_same_code
+from sim.engine.folders import finish, has_results, is_free, locked, require_same_code
 from sim.engine.notes import PrintNote, print_note_once
+from sim.engine.workers import end_with
 from sim.errors import SimError, explain
 from sim.store.files import PAGE, PLAN, SETTINGS, SUMMARY
 from sim.store.jobs import extend_plan, identity, job_from, load_job, locate_jobs, save_job
@@ -31,6 +32,8 @@ LARGEST_ARRAY = 1000
 def run_sweep(folder: Path, request: Request) -> None:
     """Finish the jobs that a sweep's folder has, then add and run the request's other jobs."""
     with locked(folder), _scratch(folder, ".notes-") as printed:
+        if (folder / SETTINGS).exists():
+            raise SimError(f"{folder} holds a single run. Choose another folder for the sweep.")
         on_note = partial(print_note_once, printed)
         located = locate_jobs(folder)
         known = {identity(job, results_only=True) for job, _ in located}
@@ -70,7 +73,7 @@ def _require_one_version(stored: list[tuple[Job, Path | None]], wanted: list[Job
 
 def _new_folder(sweep: Path, job: Job) -> Path:
     """Give a planned job that never started the first free number, and return its folder."""
-    place = next(sweep / str(n) for n in count() if not (sweep / str(n) / SETTINGS).exists())
+    place = next(sweep / str(n) for n in count() if is_free(sweep / str(n)))
     place.mkdir(exist_ok=True)
     save_job(job, place)
     return place
@@ -93,26 +96,32 @@ def _launch(
     size = config.hydra.sweeper.max_batch_size or (
         LARGEST_ARRAY if request.on_cluster else len(jobs)
     )
-    with launcher_for(config, partial(_run_job, on_note)) as launcher:
+    # A cluster's jobs go on without this process. Those on this machine must not.
+    sweep = os.getpid() if config.hydra.launcher._target_.endswith(".LocalLauncher") else None
+    with launcher_for(config, partial(_run_job, on_note, sweep)) as launcher:
+        if hasattr(launcher, "joblib"):  # This also reaches the workers that get no job.
+            launcher.joblib.update(initializer=end_with, initargs=(os.getpid(),))
         for start in range(0, len(jobs), size):
             try:
                 launcher.launch(jobs[start : start + size], initial_job_idx=first + start)
             except Exception as error:  # The later jobs and the sweep's report are still owed.
-                print(f"The launcher failed: {error}", file=sys.stderr)
+                print(f"The launcher failed: {explain(error) or error}", file=sys.stderr)
 
 
-def _run_job(on_note: PrintNote, config: DictConfig) -> None:
-    """Do one job of a sweep, and print how it went. A failure does not stop the other jobs."""
+def _run_job(on_note: PrintNote, sweep: int | None, config: DictConfig) -> None:
+    """Do one job of a sweep, and print how it went. A failure does not stop the other jobs.
+
+    `sweep` is the id of a process that this one must not outlive.
+    """
+    if sweep:
+        end_with(sweep)
     folder = Path(config.resume or HydraConfig.get().runtime.output_dir)
     job: Job | str = ""
     try:
         job = load_job(folder) if config.resume else job_of(config)
         # A job that Slurm has requeued finds its own settings in the folder, and goes on.
-        if not config.resume and not holds(folder, job):
-            if (folder / SETTINGS).exists():
-                raise SimError("Another job has this folder. Give each its own hydra.sweep.subdir.")
-            save_job(job, folder)
-        outcome = f"done, {finish(folder, on_note=on_note).summary['rounds']} rounds"
+        run = finish(folder, job=None if config.resume else job, on_note=on_note)
+        outcome = f"done, {run.summary['rounds']} rounds"
     except (Exception, SystemExit) as error:
         # Submitit exits so after it has requeued the job. A return would mark the job as done.
         if "SUBMITIT_FOLDER" in os.environ and isinstance(error, SystemExit) and error.code == -1:

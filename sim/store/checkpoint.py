@@ -9,6 +9,7 @@ import json
 import sys
 from collections import deque
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import asdict
 from math import isclose
 from pathlib import Path
@@ -16,8 +17,6 @@ from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
-from safetensors import SafetensorError, safe_open
-from safetensors.numpy import save
 
 from agents.seeds import stream
 from learning import Federation, LocalLosses, Metrics
@@ -30,7 +29,8 @@ from sim.config.parts import is_plugin
 from sim.config.plugins import state_hash
 from sim.config.settings import Evaluation, Settings
 from sim.errors import SimError
-from sim.store.files import CHECKPOINT, FORMAT, JOURNAL, OLD_TABLES, replacing, versioned
+from sim.store.checkpoint_file import read_checkpoint, write_checkpoint
+from sim.store.files import CHECKPOINT, JOURNAL, OLD_TABLES, replacing
 from sim.store.round_tables import COLUMNS, Row
 from sim.store.tables import GrowingFile, csv_text, read_table
 from sim.store.upgrades import (
@@ -165,15 +165,15 @@ class Progress:
         self._answers.clear()
         marks = {name: file.mark for name, file in self._files.items()}
         self._stateless = self._stateless and all(state_hash(p) == h for p, h in self._plugins)
-        facts = {"format": FORMAT, "revision": REVISION, "round": number, "marks": marks}
+        facts = {"revision": REVISION, "round": number, "marks": marks}
         facts |= {"hashes": self._hashes, "stateless": self._stateless, "columns": self._columns}
-        with replacing(self._path) as partial:
-            partial.write_bytes(save(self._federation.state(), {"sim": json.dumps(facts)}))
+        write_checkpoint(self._path, facts, self._federation.state())
 
     def discard(self) -> None:
         """Delete the checkpoint and the journal, which a finished run does not need."""
-        self._path.unlink()
-        self._files[JOURNAL].path.unlink()
+        with suppress(PermissionError):  # Windows keeps an open file, which then does no harm.
+            self._path.unlink()
+            self._files[JOURNAL].path.unlink()
 
     def _answer(self, question: list[Any], work: Callable[[], Any]) -> Any:
         """Take the next answer from the journal. Past its end, do the work and note the answer."""
@@ -193,12 +193,7 @@ class Progress:
 
     def _restore(self, settings: Settings) -> dict[str, Any]:
         """Restore the model and return the checkpoint's facts, or nothing to start from round 1."""
-        try:
-            with safe_open(self._path, "numpy") as file:
-                stored = versioned(self._path, (file.metadata() or {}).get("sim", ""))
-                state = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
-        except SafetensorError:
-            raise SimError(f"{self._path} is damaged. Delete it to resume from round 1.") from None
+        stored, state = read_checkpoint(self._path)
         self._may_not_replay = stored.get("revision", 0) < SALES
         if changed := {name for name, _ in stored["hashes"].items() ^ self._hashes.items()}:
             # The reader of a folder now takes files that it used to pass over.

@@ -10,7 +10,7 @@ from typing import Any
 from sim.config.job import Job
 from sim.config.settings import canonical_json, result_settings, settings_from
 from sim.errors import SimError
-from sim.store.files import PLAN, SETTINGS, read_json, write_json
+from sim.store.files import JOB_ENTRIES, PLAN, SETTINGS, read_json, require_entries, write_json
 from sim.store.upgrades import with_defaults
 
 Stored = dict[str, Any]
@@ -35,7 +35,10 @@ def job_from(stored: Stored, source: Path) -> Job:
 
 
 def read_plan(folder: Path) -> list[Stored]:
-    return list(read_json(folder / PLAN)["jobs"]) if (folder / PLAN).exists() else []
+    jobs: list[Stored] = read_json(folder / PLAN)["jobs"] if (folder / PLAN).exists() else []
+    for job in jobs:
+        require_entries(folder / PLAN, job, JOB_ENTRIES)
+    return jobs
 
 
 def extend_plan(folder: Path, jobs: Sequence[Job]) -> None:

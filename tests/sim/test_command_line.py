@@ -10,7 +10,6 @@ from sim.cli import main
 from sim.config.compose import request_of
 from sim.config.groups import GROUPS
 from sim.config.settings import Settings
-from sim.engine.folders import claim
 from tests.choices import MECHANISMS, SELECTORS
 
 
@@ -149,18 +148,6 @@ def test_a_run_ends_with_its_folder_and_is_never_overwritten(small, capsys, tmp_
     assert (csv_bytes(folder), (folder / ".hydra/overrides.yaml").read_bytes()) == before
     assert [path.name for path in tmp_path.iterdir()] == [folder.name]
     assert (folder / "report.html").exists()
-
-
-@pytest.mark.usefixtures("unrendered")
-def test_no_file_of_the_users_is_written_over(small, tmp_path):
-    line = small("districts.region=Leeds", "accidents.count=500")
-    assert main(["-m", *line, "hydra.sweep.dir=sweep"]) == 0
-    written = {path.name for path in tmp_path.glob("sweep/**/*") if path.parent.name != "figures"}
-    for name in {name for name in written - {"0", ".hydra"} if not name.endswith(".yaml")}:
-        (mine := tmp_path / f"with {name}").mkdir()
-        (mine / name).write_text("mine")
-        with pytest.raises(sim.SimError, match="Choose another folder"):
-            claim(mine, named=True)
 
 
 @pytest.mark.usefixtures("unrendered")

@@ -16,10 +16,12 @@ from tests.choices import name_of, overrides_of, under_each_protocol
 pytestmark = pytest.mark.usefixtures("coarse_survey")
 
 PLACE = ["districts.region=[Kent,Medway]", "accidents.count=2000"]
+KILLED_CODE = 15 if sys.platform == "win32" else -9
 
 # Dies without any clean-up in the middle of the n-th write to a table or to the checkpoint.
 KILLED = """
-import os, pathlib, signal, sys
+import pathlib, signal, sys
+import psutil
 from sim.cli import main
 from sim.store.tables import GrowingFile
 
@@ -34,7 +36,7 @@ def half(self, data):
     if left:
         return whole(self, data)
     whole(self, data[: len(data) // 2])
-    os.kill(os.getpid(), signal.SIGINT if where == "ctrl-c" else signal.SIGKILL)
+    signal.raise_signal(signal.SIGINT) if where == "ctrl-c" else psutil.Process().kill()
 
 setattr(owner, name, half)
 sys.exit(main(sys.argv[3:]))
@@ -96,7 +98,7 @@ def test_a_run_killed_in_the_middle_of_a_write_resumes(
     given += ["market.types=2", "fleet.size=12"]
     write = np.random.default_rng(seed).integers(1, 37 if where == "table" else 7)
     done = forked(where, write, *small(*given), "hydra.run.dir=killed", code=KILLED)
-    assert done.returncode == (130 if where == "ctrl-c" else -9), done.stderr
+    assert done.returncode == (130 if where == "ctrl-c" else KILLED_CODE), done.stderr
     assert where != "ctrl-c" or "resume=killed" in done.stderr
     assert "Traceback" not in done.stderr
     assert csv_bytes(finish(tmp_path / "killed").folder) == csv_bytes(simulate(*given).folder)
@@ -129,7 +131,7 @@ def test_a_buffered_run_resumes_with_stale_updates_in_flight(
     else:
         write = 24 if stop == "table" else 4
         done = forked(stop, write, *small(*given), "hydra.run.dir=stopped", code=KILLED)
-        assert done.returncode == -9, done.stderr
+        assert done.returncode == KILLED_CODE, done.stderr
     # These were trained on a model from before the checkpoint's, and are used after it.
     saved, chosen = aggregations_in_checkpoint(folder), whole.selections
     assert ((chosen["used_in"] - chosen["staleness"] <= saved) & (saved < chosen["used_in"])).any()
@@ -149,6 +151,29 @@ def test_a_run_that_fills_the_disk_says_so_and_resumes(
     assert "Traceback" not in done.stderr
     assert (tmp_path / "full/checkpoint.safetensors").exists()
     assert csv_bytes(finish(tmp_path / "full").folder) == csv_bytes(whole.folder)
+
+
+@pytest.mark.parametrize("place", ["hydra.run.dir=full", "-m hydra.sweep.dir=full"])
+def test_a_disk_that_is_full_at_the_start_gives_a_short_error(forked, small, tmp_path, place):
+    done = forked(*small(*PLACE), *place.split(), largest_file=1000)
+    assert done.returncode == 1
+    assert "free space" in done.stderr
+    assert "Traceback" not in done.stderr
+    assert "To go on" not in done.stderr
+    assert not list(tmp_path.glob("full/[!.]*"))
+
+
+def test_a_checkpoint_with_a_zeroed_end_is_refused_until_it_is_deleted(
+    interrupted, simulate, csv_bytes, capsys
+):
+    path = interrupted(3, *PLACE) / "checkpoint.safetensors"
+    before = csv_bytes(path.parent)
+    path.write_bytes(path.read_bytes()[:-512] + bytes(512))
+    assert main([f"resume='{path.parent}'"]) == 1
+    assert "checkpoint.safetensors is damaged" in capsys.readouterr().err
+    assert csv_bytes(path.parent) == before
+    path.unlink()
+    assert csv_bytes(finish(path.parent).folder) == csv_bytes(simulate(*PLACE).folder)
 
 
 def test_resuming_with_a_changed_input_is_refused(interrupted, tmp_path):
