@@ -1,4 +1,7 @@
-"""Open the files inside compressed files and archives, however they are nested."""
+"""Open the files inside compressed files and archives, however they are nested.
+
+Whatever is opened here is held to the limit of `limits.check_unpacked`, so no reader has to count.
+"""
 
 import bz2
 import contextlib
@@ -9,15 +12,16 @@ import lzma
 import tarfile
 import zipfile
 import zlib
+from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePath, PurePosixPath
 from typing import IO, Any
 
 import pyarrow as pa
 
 from maps.errors import InputError
-from maps.io import limits
+from maps.io import limits, stated_sizes
 from maps.io.paths import looks_like_table
 
 Wanted = Callable[[PurePath], bool]
@@ -35,6 +39,15 @@ _READ_ERRORS = (
 )
 # A smaller member is read at once, since opening an archive again for each of thousands is slow.
 _SMALL_BYTES = 2**22
+_BLOCK_BYTES = 2**20
+
+
+@dataclass(eq=False)
+class _Tally:
+    """The bytes that one source unpacks to, and those of its whole file at each depth."""
+
+    own: int = 0
+    by_depth: Counter[int] = field(default_factory=Counter)
 
 
 @dataclass(frozen=True)
@@ -46,12 +59,14 @@ class Source:
         opener: A function that opens the unpacked bytes.
         size_on_disk: The size of the outermost file, in bytes.
         depth: How many layers of packing surround it.
+        tally: What `check_size` has counted.
     """
 
     name: str
     opener: Callable[[], contextlib.AbstractContextManager[IO[bytes]]]
     size_on_disk: int
     depth: int = 0
+    tally: _Tally = field(default_factory=_Tally, compare=False)
 
     @contextlib.contextmanager
     def open(self) -> Iterator[IO[bytes]]:
@@ -80,11 +95,18 @@ class Source:
                 yield stream
 
         limits.check(self.name, self.depth + 1, limits.ARCHIVE_DEPTH, "archives within each other")
-        return replace(self, name=name, opener=opener, depth=self.depth + 1)
+        tally = _Tally(by_depth=self.tally.by_depth)
+        return replace(self, name=name, opener=opener, depth=self.depth + 1, tally=tally)
 
     def check_size(self, size: int) -> None:
-        """Raise `InputError` if `size` unpacked bytes are too many for this file."""
-        limits.check_unpacked(self.name, size, self.size_on_disk)
+        """Count `size` unpacked bytes, and raise `InputError` if the file then has too many.
+
+        The members of an archive share one limit, and bytes that are read again count once.
+        """
+        tally = self.tally
+        tally.by_depth[self.depth] += max(size - tally.own, 0)
+        tally.own = max(size, tally.own)
+        limits.check_unpacked(self.name, tally.by_depth[self.depth], self.size_on_disk)
 
     def in_memory(self, data: bytes) -> "Source":
         """Return this source with its bytes, which have been read already, held in memory."""
@@ -96,11 +118,36 @@ class Source:
             return self
         buffer = io.BytesIO()
         with self.open() as stream:
-            while data := stream.read(2**19):
+            while data := stream.read(_BLOCK_BYTES):
                 buffer.write(data)
-                self.check_size(buffer.tell())
                 limits.check(self.name, buffer.tell(), limits.IN_MEMORY_BYTES, "packed bytes")
         return self.in_memory(buffer.getvalue())
+
+
+class _Counted(io.RawIOBase):
+    """The unpacked bytes of a compressed source, which does not state how many they are."""
+
+    def __init__(self, stream: IO[bytes], source: Source) -> None:
+        self._stream, self._source = stream, source
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        return self._stream.seek(offset, whence)
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._stream.read(min(len(buffer), _BLOCK_BYTES))
+        self._source.check_size(self._stream.tell())
+        buffer[: len(data)] = data
+        return len(data)
+
+    def close(self) -> None:
+        self._stream.close()
+        super().close()
 
 
 def open_sources(file: Path, wanted: Wanted = looks_like_table) -> Iterator[Source]:
@@ -113,21 +160,52 @@ def open_sources(file: Path, wanted: Wanted = looks_like_table) -> Iterator[Sour
     Raises:
         InputError: The file is damaged or too large.
     """
+    return _unpack(_source_of(file), wanted)
+
+
+def check_packed(file: Path) -> None:
+    """Hold a file that another library will unpack, such as GDAL, to the limit of `open_sources`.
+
+    Raises:
+        InputError: The file is damaged or too large.
+    """
+    source = _source_of(file)
+    if source.start.startswith(ZIP_START):
+        with source.open() as stream, zipfile.ZipFile(stream) as archive:
+            source.check_size(sum(member.file_size for member in archive.infolist()))
+        return
+    for inner in _unpack(source, lambda _: True):
+        with inner.open() as stream:
+            while inner.depth and stream.read(_BLOCK_BYTES):
+                pass
+
+
+def _source_of(file: Path) -> Source:
     size = file.stat().st_size if file.is_file() else 0
     source = Source(file.name, lambda: file.open("rb"), size)
     source.check_size(size)
-    return _unpack(source, wanted)
+    return source
 
 
 def _unpack(source: Source, wanted: Wanted) -> Iterator[Source]:
     """Yield the plain files in a source, which is recognised by its first bytes."""
     start = source.start
     if unpack := next((way for magic, way in _UNPACKERS.items() if start.startswith(magic)), None):
-        yield from _unpack(source.unpacked(source.name, unpack), wanted)
+        inner = source.unpacked(
+            source.name, lambda s: io.BufferedReader(_Counted(unpack(s), source))
+        )
+        yield from _unpack(inner, wanted)
     elif start.startswith(ZIP_START):
         yield from _unpack_zip(source.seekable(), wanted)
     elif start[257:263] in (b"ustar\0", b"ustar "):
         yield from _unpack_tar(source, wanted)
+    elif start.startswith(b"PAR1") or start[6:15] == b"OSMHeader":
+        sizes = stated_sizes.parquet_sizes if start.startswith(b"PAR1") else stated_sizes.pbf_sizes
+        source = source.seekable()
+        with source.open() as stream:
+            for size in sizes(stream):
+                source.check_size(size)
+        yield source
     else:
         yield source
 

@@ -6,7 +6,7 @@ import csv
 import io
 import itertools
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import IO
 
@@ -50,22 +50,18 @@ def is_binary(start: bytes) -> bool:
     return len(re.findall(rb"[\x01-\x08\x0e-\x19]", start)) > 3 or start.count(0) > len(start) / 2
 
 
-def read_blocks(
-    name: str, stream: IO[bytes], encoding: str | None, check_size: Callable[[int], None]
-) -> Iterator[bytes]:
+def read_blocks(name: str, stream: IO[bytes], encoding: str | None) -> Iterator[bytes]:
     """Yield a stream's text as UTF-8, in blocks that end where a row ends.
 
     Args:
         name: The file's name, for error messages.
         stream: The file's bytes, unpacked.
         encoding: The result of `wide_encoding`. None means UTF-8 or Windows-1252.
-        check_size: A function that is given the bytes read so far, and raises if they are too many.
     """
     decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
     rest, total = b"", 0
     while data := stream.read(BLOCK_BYTES if total else _FIRST_BLOCK_BYTES):
         total += len(data)
-        check_size(total)
         block = rest + (decoder.decode(data).encode() if decoder else data)
         end = _end_of_rows(block)
         rest = block[end:]

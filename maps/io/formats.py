@@ -79,7 +79,7 @@ def tables_in(source: Source, known: Collection[str], header: bool | None) -> It
     """Yield the tables in one unpacked file. XML or an unknown binary format yields nothing."""
     start = source.start
     if start.startswith(b"PAR1"):
-        yield _read_parquet(source.seekable())
+        yield _read_parquet(source)
     elif start.startswith((ZIP_START, b"\xd0\xcf\x11\xe0")):
         yield from _read_workbook(source, known, header)
     elif start.startswith(b"version https://git-lfs"):
@@ -95,7 +95,7 @@ def _read_text(
 
     def blocks() -> Iterator[bytes]:
         with source.open() as stream:
-            every = delimited.read_blocks(source.name, stream, encoding, source.check_size)
+            every = delimited.read_blocks(source.name, stream, encoding)
             yield from (block for block in every if not block.isspace())
 
     head = next(blocks(), b"")
@@ -163,7 +163,7 @@ def _sheet_columns(rows: list[list[Any]]) -> Iterator[Columns]:
 
 
 def _read_parquet(source: Source) -> Table:
-    """Return a Parquet file as a table, after checking the size that its metadata states."""
+    """Return a Parquet file as a table, after checking the rows that its metadata counts."""
 
     def read(rows: int = _BATCH_ROWS) -> Iterator[Columns]:
         with source.open() as stream:
@@ -174,8 +174,6 @@ def _read_parquet(source: Source) -> Table:
     with source.open() as stream:
         file = pyarrow.parquet.ParquetFile(stream)
         limits.check(source.name, file.metadata.num_rows, limits.ROWS, "rows")
-        groups = map(file.metadata.row_group, range(file.num_row_groups))
-        source.check_size(sum(group.total_byte_size for group in groups))
         names = file.schema_arrow.names
     first = [column.fill_null("").to_pylist() for column in next(read(Table.HEAD_ROWS), [])]
     return Table(source.name, names, read, head=list(zip(*first, strict=True)))

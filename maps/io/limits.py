@@ -12,7 +12,7 @@ ARCHIVE_DEPTH = 3
 # A workbook is held in memory whole, and so is a binary file inside an archive.
 IN_MEMORY_BYTES = 2 * 10**9
 SHEET_CELLS = 100_000_000
-# Real tables pack to a fifth or a twentieth. Small files may expand by any factor.
+# Real tables and images pack to a fifth or a twentieth. Small files may expand by any factor.
 EXPANSION = 200
 EXPANSION_FROM_BYTES = 50 * 10**6
 
@@ -31,6 +31,6 @@ def check_unpacked(name: str, unpacked: int, packed: int) -> None:
     if unpacked > max(EXPANSION_FROM_BYTES, EXPANSION * packed):
         raise InputError(
             f"{name} is too large: it swells past the limit of {EXPANSION} times its size when "
-            "unpacked, as no real table does. If you trust it, unpack it and give the contents."
+            "unpacked, as real data does not. If you trust it, unpack it and give the contents."
         )
     check(name, unpacked, BYTES, "bytes")

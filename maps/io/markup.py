@@ -81,7 +81,7 @@ def feed(file: Path | Source, parser: expat.XMLParserType) -> Iterator[None]:
                 if not size and not delimited.wide_encoding(block[:1024]):
                     # XML forbids an empty line above its declaration, but editors add one.
                     block = block.removeprefix(codecs.BOM_UTF8).lstrip()
-                source.check_size(size := size + len(block))
+                size += len(block)
                 before = parser.CurrentByteIndex
                 parser.Parse(block, False)
                 has_tag = b"<" in block and parser.CurrentByteIndex > before

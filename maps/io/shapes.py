@@ -14,7 +14,7 @@ import pyproj
 
 from maps.errors import InputError
 from maps.io import limits
-from maps.io.archives import open_sources
+from maps.io.archives import check_packed, open_sources
 from maps.io.crs import DEGREES, NATIONAL_GRID, parse_crs
 from maps.io.offline import NO_NETWORK, gdal_offline
 
@@ -128,6 +128,10 @@ def _partial_notes(file: Path, ends: bytes, features: int) -> list[str]:
 
 def _read_file(file: Path, setting: str, kind: str, layer: str | None) -> gpd.GeoDataFrame:
     """Check the file's unpacked size, and read it in the way that its extension calls for."""
+    if file.suffix.lower() in {".gz", ".bz2"} and ".osm" in file.name.lower():
+        return _read_packed_osm(file, setting, kind, layer)
+    if file.is_file():
+        check_packed(file)
     if file.suffix.lower() in {".parquet", ".geoparquet"}:
         return gpd.read_parquet(file)
     size, source = file.stat().st_size, str(file.resolve())
@@ -144,8 +148,6 @@ def _read_file(file: Path, setting: str, kind: str, layer: str | None) -> gpd.Ge
                 return _read_json(archive.read(found[0]), file, setting, kind, layer)
         if len(found) == 1:  # GDAL does not look into an archive's folders.
             source = f"/vsizip/{source}/{found[0]}"
-    elif file.suffix.lower() in {".gz", ".bz2"} and ".osm" in file.name.lower():
-        return _read_packed_osm(file, setting, kind, layer)
     if size > MAX_BYTES:
         raise InputError(
             f"{file} holds {size / 2**30:.1f} GB, over the limit of {MAX_BYTES // 2**30} GB. "
@@ -172,7 +174,6 @@ def _read_packed_osm(file: Path, setting: str, kind: str, layer: str | None) -> 
         plain = Path(folder) / "unpacked.osm"
         with source.open() as stream, plain.open("wb") as target:
             while block := stream.read(2**20):
-                source.check_size(target.tell() + len(block))
                 limits.check(file.name, target.tell(), MAX_BYTES, "unpacked bytes")
                 target.write(block)
         return _read_layer(str(plain), file, setting, kind, layer)

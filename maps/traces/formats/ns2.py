@@ -67,7 +67,7 @@ def _read_commands(source: Source) -> tuple[dict[str, "array[float]"], int]:
     lines = understood = 0
     encoding = delimited.wide_encoding(source.start)
     with source.open() as stream:
-        for block in delimited.read_blocks(source.name, stream, encoding, source.check_size):
+        for block in delimited.read_blocks(source.name, stream, encoding):
             text = block.decode().lstrip("\ufeff").replace("\r", "\n").replace("\t", " ")
             lines += len(_MOVEMENT.findall(text))
             limits.check(source.name, lines, limits.FIXES, "commands")

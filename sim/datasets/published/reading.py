@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -69,8 +70,20 @@ def _read(form: str, sources: list[Source], expected: Expected) -> Parts:
             yield from ((part_of(source.name), b) for b in read_pixel_tables(source, expected))
     else:
         for source in sources:
-            with (source.seekable() if form == "Parquet" else source).open() as stream:
-                yield part_of(source.name), _READERS[form](source.name, stream, expected)
+            with source.open() as stream:
+                batch = _READERS[form](source.name, stream, _limited(expected, source))
+            yield part_of(source.name), batch
+
+
+def _limited(expected: Expected, source: Source) -> Expected:
+    """Check the size that a header states against the limit too, before anything is unpacked."""
+
+    def reserve(size: int) -> None:
+        if source.depth:  # A plain file with such a header is merely cut off.
+            source.check_size(size)
+        expected.reserve(size)
+
+    return replace(expected, reserve=reserve)
 
 
 def _read_idx_pairs(sources: list[Source], expected: Expected) -> Parts:
@@ -78,7 +91,7 @@ def _read_idx_pairs(sources: list[Source], expected: Expected) -> Parts:
     parts = defaultdict(list)
     for source in sources:
         with source.open() as stream:
-            array = read_idx(source.name, stream, expected)
+            array = read_idx(source.name, stream, _limited(expected, source))
         parts[part_of(source.name)].append((source.name, array))
     for part, arrays in parts.items():
         arrays.sort(key=lambda named: -named[1].ndim)
@@ -96,7 +109,7 @@ def _read_npy_pairs(sources: list[Source], expected: Expected) -> Parts:
 
     def read(name: str) -> NDArray[Any]:
         with by_name[name].open() as stream:
-            return read_npy(name, stream, expected)
+            return read_npy(name, stream, _limited(expected, by_name[name]))
 
     by_name = {source.name: source for source in sources}
     for images, labels in pair_arrays(list(by_name)):
