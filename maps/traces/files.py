@@ -121,6 +121,11 @@ class _Reader:
                 if layout.recognises(table):
                     self._tables.setdefault((layout.read, None), []).append(table)
                     return
+        elif sumo_table.recognises(table):
+            table.note(
+                "trace.columns makes every row a vehicle's, also those of SUMO's people and "
+                "containers. Leave the setting out to drop them."
+            )
         if fault:
             self.skipped.append(f"{table.name} {fault}.")
         else:

@@ -1,9 +1,10 @@
 """Read SUMO's floating-car data as CSV or Parquet, or as its tool xml2csv converts it.
 
 SUMO writes vehicles, people and containers into the same columns, and names those after whichever
-came first. Only a vehicle has a lane.
+came first. Only a vehicle has a lane, and the others have an edge instead.
 """
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -16,7 +17,9 @@ from maps.traces.part import NOT_A_VEHICLE, NoTraceError, Part, table_part
 
 _KINDS = ("vehicle", "person", "container")
 _OTHER_TYPES = ["DEFAULT_PEDTYPE", "DEFAULT_CONTAINERTYPE"]
-_PLAIN_HEADER = {"time", "id", "x", "y", "type", "pos", "edge"}  # --output.column-header plain
+# With --output.column-header plain. --fcd-output.attributes can leave out the last three.
+_PLAIN_HEADER = ["time", "id", "x", "y", "type", "pos", "edge"]
+_LONGEST_SECONDS = 10**7  # A larger time is a Unix time, and no simulation's.
 
 KNOWN = frozenset(kind + name for kind in _KINDS for name in ("id", "x", "y"))
 
@@ -33,7 +36,8 @@ def read(table: Table) -> Part:
     # xml2csv gives people and containers columns of their own.
     other_ids = [key for key in ("personid", "containerid") if key in table.columns]
     other_ids = other_ids if prefix == "vehicle" else []
-    optional = [prefix + name for name in ("lane", "type") if prefix + name in table.columns]
+    signs = [prefix + name for name in ("lane", "edge", "type")]
+    optional = [key for key in signs if key in table.columns]
     other_types = list(_OTHER_TYPES)
     if prefix in _KINDS[1:] and prefix + "type" in optional:
         other_types += table.sample(prefix + "type")[:1]
@@ -42,7 +46,7 @@ def read(table: Table) -> Part:
         ids, x, y = (prefix + name for name in ("id", "x", "y"))
         for chunk in table.chunks([time, ids, x, y, *optional, *other_ids]):
             text = chunk[[ids, *optional, *other_ids]].apply(to_text)
-            text = text.reindex(columns=[ids, prefix + "lane", prefix + "type", *other_ids])
+            text = text.reindex(columns=[ids, *signs, *other_ids])
             named_elsewhere = text[ids].isna() & text[other_ids].notna().any(axis="columns")
             yield pd.DataFrame(
                 {
@@ -51,14 +55,18 @@ def read(table: Table) -> Part:
                     "x": table.numbers(chunk[x]),
                     "y": table.numbers(chunk[y]),
                     "has_lane": text[prefix + "lane"].notna(),
+                    "has_edge": text[prefix + "edge"].notna(),
                     "other": named_elsewhere | text[prefix + "type"].isin(other_types),
                 }
             )
 
     part = table_part(table, chunks(), "unstated")
     has_lane, other = part.fixes.pop("has_lane"), part.fixes.pop("other")
+    has_edge, names = part.fixes.pop("has_edge"), part.fixes["vehicle"]
     if has_lane.any():
-        other = ~has_lane & (other | part.fixes["vehicle"].notna())
+        other = ~has_lane & (other | names.notna())
+    elif prefix + "edge" in optional and _are_apart(names[~has_edge], names[has_edge]):
+        other |= has_edge
     elif not other_ids:
         table.note(
             "no row has a lane, so people and containers may be taken for vehicles. "
@@ -77,7 +85,27 @@ def _prefix(table: Table) -> str | None:
     for kind in _KINDS:
         if keys >= {"timesteptime", kind + "id", kind + "x", kind + "y"}:
             return kind
-    return "" if keys >= _PLAIN_HEADER else None
+    return "" if keys >= set(_PLAIN_HEADER) or _has_sumos_cells(table) else None
+
+
+def _has_sumos_cells(table: Table) -> bool:
+    """Tell a short plain header from that of any other table of positions, by the first rows."""
+    if list(table.columns)[:4] != _PLAIN_HEADER[:4]:
+        return False
+    times, lanes, types = (
+        table.sample(key) if key in table.columns else [] for key in ("time", "lane", "type")
+    )
+    return all(parse_seconds(time) < _LONGEST_SECONDS for time in times) and (
+        "edge" in table.columns
+        or ("lane" in table.columns and all(re.fullmatch(r"(.+_\d+)?", lane) for lane in lanes))
+        or any(re.fullmatch("DEFAULT_[A-Z]+TYPE", name) for name in types)
+    )
+
+
+def _are_apart(without_edge: pd.Series, with_edge: pd.Series) -> bool:
+    """Tell whether some ids never have an edge, and the rest always. A mesoscopic run has none."""
+    vehicles = without_edge.dropna().unique()
+    return bool(len(vehicles)) and not with_edge.isin(vehicles).any()
 
 
 def _seconds(table: Table, column: pd.Series) -> Floats:

@@ -209,3 +209,34 @@ def test_ways_with_no_nodes(write):
     way = '<way id="1"><nd ref="1"/><nd ref="2"/><tag k="highway" v="primary"/></way>'
     with pytest.raises(InputError, match="Overpass query"):
         read_roads(RoadSource(path=write(f'<osm version="0.6">{way}</osm>', name="ways.osm")))
+
+
+@pytest.mark.parametrize("form", ["osm", "columns"])
+def test_ways_that_cars_may_not_use_are_counted(write, tmp_path, form):
+    """The most specific tag decides, as OpenStreetMap's rules of access have it."""
+    ways = [
+        {"highway": "primary"},
+        {"highway": "service", "access": "no", "motorcar": "yes"},
+        {"highway": "residential", "motor_vehicle": "destination", "hgv:access": "no"},
+        {"highway": "escalator"},
+        {"highway": "raceway"},
+        {"highway": "track"},
+        {"highway": "service", "access": "private"},
+        {"highway": "residential", "access": "yes", "motor_vehicle": "no"},
+    ]
+    nodes = [f'<node id="{n + 1}" lat="45.0{n // 2}" lon="10.{n % 2}"/>' for n in range(16)]
+    elements = [
+        f'<way id="{n + 1}"><nd ref="{2 * n + 1}"/><nd ref="{2 * n + 2}"/>'
+        + "".join(f'<tag k="{key}" v="{value}"/>' for key, value in tags.items())
+        + "</way>"
+        for n, tags in enumerate(ways)
+    ]
+    path = write('<osm version="0.6">', *nodes, *elements, "</osm>", name="ways.osm")
+    if form == "columns":
+        lines = [LineString([(10, 45 + n / 100), (10.1, 45 + n / 100)]) for n in range(8)]
+        gpd.GeoDataFrame(ways, geometry=lines, crs=4326).to_file(path := tmp_path / "ways.gpkg")
+    roads = read_roads(RoadSource(path=str(path)))
+    assert list(roads.bounds["miny"]) == pytest.approx([45, 45.01, 45.02])
+    paths, closed = roads.attrs["notes"]
+    assert "left out 1 footpaths" in paths
+    assert "left out 4 tracks, raceways and roads that are closed to cars" in closed

@@ -145,6 +145,33 @@ def test_people_in_sumo_tables(read):
     assert "people and containers may be taken for vehicles" in trace.notes[0]
 
 
+@pytest.mark.parametrize(
+    ("columns", "person", "car"),
+    [
+        ("angle;type;speed;pos;lane;slope", "90;ped;1;0;;0", "90;bus;9;5;e_0;0"),
+        ("type;speed", "DEFAULT_PEDTYPE;1", "bus;9"),
+        ("lane", "", "e_0"),
+        ("edge", "e", ""),
+    ],
+)
+def test_people_under_any_plain_header(read, columns, person, car):
+    """SUMO writes these for --output.column-header plain and a choice of attributes."""
+    text = f"time;id;x;y;{columns}\n" + rows(
+        f"{{n}};w;10.01;45.01;{person}\n{{n}};car0;{{x}};45.02;{car}"
+    )
+    trace = read(text)
+    assert (trace.names, trace.dropped) == (["car0"], {"not a vehicle": 4})
+    named = read(text, columns={"vehicle": "id"})
+    assert (len(named.names), "SUMO's people" in " ".join(named.notes)) == (2, True)
+
+
+@pytest.mark.parametrize(("column", "cell"), [("lane", "2"), ("edge", "e")])
+def test_a_gap_in_a_column_of_another_table_is_no_person(read, column, cell):
+    gap = "\n1;a;10.044;45.02;"
+    trace = read(f"time;id;x;y;{column}\n" + rows(f"{{n}};a;{{x}};45.02;{cell}").rstrip() + gap, "")
+    assert (trace.describe()["kept"], trace.dropped) == (5, {})
+
+
 @pytest.mark.parametrize("packing", ["folder", "zip", "tar.gz"])
 @pytest.mark.parametrize(
     ("files", "names"),
