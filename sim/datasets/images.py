@@ -35,6 +35,7 @@ _MEMORY_CURE = "Lower dataset.size, or give fewer images."
 _LIST_COLUMNS = ColumnFinder(
     "dataset.path", {"file": "filename path file image", "label": "classid label class"}
 )
+_CSV = "*.[cC][sS][vV]"
 _VIDEO_FRAME = re.compile(r"(\d{5}_){1,2}\d{5}")  # GTSRB's track and frame
 
 
@@ -60,12 +61,17 @@ class Images:
         layout = find_layout(root)
         origin = f"dataset.path ({layout.train_folder})"
         require_classes(Counter(layout.train.values()), name=origin, cure=_CURE)
-        notes = _add_listed_test_images(layout, root)
+        notes = _add_listed_test_images(layout, root, _lists_within(layout, root))
+        hashes = {root.resolve().name: _hash(layout.train | layout.test, root)}
+        if not layout.test:
+            notes += _add_listed_test_images(layout, root, _lists_beside(layout, root), whole=True)
+            if layout.test:
+                hashes[f"{root.resolve().name} (test images)"] = _hash(layout.test, root)
         class_of = layout.train | layout.test
         files = list(class_of)
         require_room(context, len(files) * self.size**2, _MEMORY_CURE)  # even if they are grey
-        checksum = _hash(class_of, root)
-        arrays, rest = cached_images([checksum, self.size], lambda: self._decode(files, context))
+        key = [*hashes.values(), self.size]
+        arrays, rest = cached_images(key, lambda: self._decode(files, context))
         require_room(context, arrays["images"].nbytes / 2, _MEMORY_CURE)
         causes = {files[row]: cause for row, cause in rest["unreadable"]}
         left_out = {
@@ -95,7 +101,7 @@ class Images:
             notes=notes,
             name="images",
             dropped={reason: len(names) for reason, names in left_out.items()},
-            hashes={root.resolve().name: checksum},
+            hashes=hashes,
         )
 
     def _decode(self, files: list[Path], context: Context) -> Entry:
@@ -122,8 +128,8 @@ def _is_colour(file: Path) -> bool:
 
 
 def _name(file: Path, root: Path) -> str:
-    """Return a file's path below the folder, as text even if its name is in a legacy encoding."""
-    return os.fsencode(file.relative_to(root).as_posix()).decode(errors="replace")
+    """Return a file's path from the folder, as text even if its name is in a legacy encoding."""
+    return os.fsencode(os.path.relpath(file, root).replace(os.sep, "/")).decode(errors="replace")
 
 
 def _hash(class_of: dict[Path, str], root: Path) -> str:
@@ -138,28 +144,55 @@ def _hash(class_of: dict[Path, str], root: Path) -> str:
     return total.hexdigest()
 
 
-def _add_listed_test_images(layout: Layout, root: Path) -> list[str]:
-    """Take the classes of a flat test folder from a CSV file in or above it, as GTSRB has one."""
-    folder = layout.test_folder
-    if folder is None or layout.test:
+def _unlabelled(layout: Layout) -> dict[str, Path]:
+    """Return the images of a test folder that has no classes, by their names."""
+    files = [] if layout.test else layout.outside
+    return {file.name: file for file in files if layout.test_folder in file.parents}
+
+
+def _lists_within(layout: Layout, root: Path) -> list[Path]:
+    """List the CSV files in a flat test folder, and those above it that are named as it is."""
+    if (folder := layout.test_folder) is None:
         return []
-    images = {file.name: file for file in layout.outside if folder in file.parents}
-    places = {
-        place for file in images.values() for place in file.parents if place.is_relative_to(root)
-    }
-    notes = []
-    for file in sorted(file for place in places for file in place.glob("*.[cC][sS][vV]")):
-        is_inside = folder in file.parents
-        if decoding.is_hidden(file.name) or not (
-            is_inside or part_named(file.name) == part_named(folder.name)
-        ):
+    above = {place for file in _unlabelled(layout).values() for place in file.parents}
+    files = (file for place in above if place.is_relative_to(root) for file in place.glob(_CSV))
+    part = part_named(folder.name)
+    return sorted(f for f in files if folder in f.parents or part_named(f.name) == part)
+
+
+def _lists_beside(layout: Layout, root: Path) -> list[Path]:
+    """List the CSV files beside the folder, or in a folder of their own, that are named for tests.
+
+    GTSRB's classes are a download of their own, which unpacks to one of those places.
+    """
+    if (folder := layout.test_folder) is None:
+        return []
+    part, files = part_named(folder.name), list[Path]()
+    for place in (root, root.resolve().parent):
+        named = [entry for entry in sorted(place.glob("*")) if part_named(entry.name) == part]
+        files += [entry for entry in named if place != root and entry.match(_CSV)]
+        files += [file for entry in named if entry != folder for file in sorted(entry.glob(_CSV))]
+    return files
+
+
+def _add_listed_test_images(
+    layout: Layout, root: Path, lists: list[Path], *, whole: bool = False
+) -> list[str]:
+    """Take the classes of a flat test folder from the first list that has some, and return notes.
+
+    With `whole`, a list must name every image, since it may belong to another dataset.
+    """
+    images, notes = _unlabelled(layout), []
+    for file in lists:
+        if not images or decoding.is_hidden(file.name):
             continue
         try:
             listed = _read_classes(file)
         except InputError as error:
             notes.append(str(error))
             continue
-        if layout.add_test({images[name]: listed[name] for name in images if name in listed}):
+        classes = {images[name]: listed[name] for name in images if name in listed}
+        if (len(classes) == len(images) or not whole) and layout.add_test(classes):
             return [f"The classes of the test images are those in {_name(file, root)}."]
     return notes
 
@@ -199,6 +232,10 @@ def _layout_notes(
     else:
         reason = f"{_name(layout.test_folder, root)} has no readable image of a known class"
         notes.append(held_out_note(context, reason))
+        notes.append(
+            "To test on its images, put a CSV file of their names and classes in it, such as "
+            "GTSRB's GT-final_test.csv, which is a download of its own."
+        )
     is_drawn = not has_test or context.evaluation.split == "validation"
     if is_drawn and all(_VIDEO_FRAME.fullmatch(file.stem) for file in layout.train):
         notes.append(

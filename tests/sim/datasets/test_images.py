@@ -75,6 +75,28 @@ def test_gtsrbs_official_layout_with_and_without_the_test_classes(tmp_path):
     assert "too high" not in noted(dataset)
 
 
+@pytest.mark.parametrize("place", ["", "GTSRB_Final_Test_GT", "GTSRB/GTSRB_Final_Test_GT"])
+def test_gtsrbs_test_classes_are_found_where_their_download_unpacks(tmp_path, place, monkeypatch):
+    root = tmp_path / "GTSRB"
+    fill(root / "Final_Training/Images", {"00000": 10, "00012": 20}, "00000_{:05}.ppm")
+    for number, level in enumerate([21, 11]):
+        draw(root / f"Final_Test/Images/0000{number}.ppm", level)
+    # A list that lacks some of the images is taken for another dataset's.
+    (tmp_path / "A_test.csv").write_text("Filename;ClassId\n00000.ppm;0\n")
+    without = read(root)
+    assert len(without.train) == 8
+    assert "GT-final_test.csv" in noted(without)
+
+    (tmp_path / place).mkdir(exist_ok=True)
+    rows = "Filename;Width;ClassId\n00000.ppm;9;12\n00001.ppm;9;0\n"
+    (tmp_path / place / "GT-final_test.csv").write_text(rows)
+    monkeypatch.chdir(root)
+    for dataset in (read(root), read(".")):
+        assert (len(dataset.train), levels(dataset.test)) == (10, {"00000": 11, "00012": 21})
+        # A checkpoint starts again if the inputs have only grown.
+        assert without.hashes.items() < dataset.hashes.items()
+
+
 def test_gtsrbs_kaggle_layout(tmp_path):
     fill(tmp_path / "Train", {"2": 10, "10": 20})
     for name, level in {"Test/0.png": 21, "Test/1.png": 11, "Meta/0.png": 0}.items():
