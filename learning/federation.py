@@ -25,7 +25,8 @@ from learning.datasets.samples import Floats, Integers
 from learning.errors import LearningError
 from learning.local import LocalTraining, Participant
 from learning.metrics import Metrics
-from learning.models import modules
+from learning.models import ENDS_IN_SOFTMAX, modules
+from learning.models.adapter import gives_probabilities
 from learning.models.saved import write_model
 from learning.models.start import load_weights
 from learning.scoring import Scorer
@@ -176,7 +177,8 @@ class Federation:
     @property
     def training_path(self) -> tuple[str, str]:
         """How vehicles are trained, as "stacked", "plain" or "custom", and a sentence on why."""
-        return training_path(self._trainer, self._model)
+        path, reason = training_path(self._trainer, self._model)
+        return path, reason + f" {ENDS_IN_SOFTMAX}" * gives_probabilities(self._model.module)
 
     @property
     def upload_bytes(self) -> int:

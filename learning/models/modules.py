@@ -7,16 +7,18 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from math import prod
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import Tensor, nn
 
+from learning.datasets.numbers import Numbers
 from learning.datasets.records import Categories
 from learning.datasets.samples import Encoding, Floats
 from learning.errors import LearningError
+from learning.models.adapter import adapt, out_of_range, require_integers, takes_integers
 from learning.models.network import Network, layer_views, sparse_forward
 from learning.models.stacking.checks import program_for
 from learning.models.stacking.program import SPLITS, Program
@@ -52,7 +54,10 @@ class Model:
 
     def expand(self, values: NDArray[Any]) -> NDArray[np.float32]:
         """Turn the stored values of n samples into the [n, *shape] inputs of the module."""
-        return self.encoding.expand(values).reshape(len(values), *self.shape)
+        inputs = self.encoding.expand(values).reshape(len(values), *self.shape)
+        if takes_integers(self.module):
+            require_integers(inputs)
+        return inputs
 
     def logits(self, vector: Tensor, values: NDArray[Any]) -> Floats:
         """Evaluate [classes, n] logits for n stored samples, with the flattened weights `vector`.
@@ -126,6 +131,8 @@ def build_model(
 ) -> Model:
     """Build a model, and try it on two samples so that a fault shows before any training.
 
+    A module that takes whole numbers or gives probabilities gets an `Adapter`.
+
     Args:
         factory: What builds the module, or None for the paper's network with the `hidden` layers.
         encoding: The samples' encoding. A module that rejects their shape gets them flattened.
@@ -142,21 +149,27 @@ def build_model(
     floats = "one-hot floats" if isinstance(encoding, Categories) else "floats"
     sizes = ", ".join(map(str, shape))
     wanted = f"The model must turn [n, {sizes}] {floats} into [n, {classes}] logits"
+    shapes = dict.fromkeys([shape, flat])
     for call in _calls_of(factory, encoding, classes):
         if not isinstance(module := call(), nn.Module):
             raise LearningError(f"{wanted}, as an nn.Module, but is a {type(module).__name__}.")
-        faults = {each: _fault_on(module, each, classes) for each in dict.fromkeys([shape, flat])}
-        if not all(faults.values()):
+        trials = [_try(module, each, torch.float32, classes) for each in shapes]
+        if all(trial.fault for trial in trials) and isinstance(encoding, Numbers):
+            trials += [_try(module, each, torch.long, classes) for each in shapes]
+        if fitting := next((trial for trial in trials if not trial.fault), None):
             break
-    if all(faults.values()):
-        flattened = f" Flattened to [n, {flat[0]}], it {faults[flat]}" * (shape != flat)
+    if not fitting:
+        others = f" Flattened to [n, {flat[0]}], it {trials[1].fault}" if shape != flat else ""
+        if len(trials) > len(shapes) and trials[len(shapes)].fault != trials[0].fault:
+            others += f" Given whole numbers, it {trials[len(shapes)].fault}"
         raise LearningError(
-            f"{wanted}, but {faults[shape]}{flattened} Size its layers from the arguments "
+            f"{wanted}, but {trials[0].fault}{others} Size its layers from the arguments "
             "(inputs, classes), or choose model=mlp."
         )
     if not trainable(module):
         raise LearningError("The model has no trainable parameters. Give it some.")
-    return Model(module, encoding, flat if faults[shape] else shape, classes)
+    adapt(module, fitting.inputs, fitting.answer)
+    return Model(module, encoding, tuple(fitting.inputs.shape[1:]), classes)
 
 
 def _calls_of(factory: ModelFactory, encoding: Encoding, classes: int) -> list[ModelFactory]:
@@ -192,15 +205,24 @@ def _calls_of(factory: ModelFactory, encoding: Encoding, classes: int) -> list[M
     return calls[:1]
 
 
-def _fault_on(module: nn.Module, shape: tuple[int, ...], classes: int) -> str | None:
-    """Say what goes wrong when the module is given two inputs of this shape, or return None."""
+class _Trial(NamedTuple):
+    """Two inputs, a module's answer to them, and what went wrong, if anything."""
+
+    inputs: Tensor
+    answer: Any
+    fault: str | None
+
+
+def _try(module: nn.Module, shape: tuple[int, ...], kind: torch.dtype, classes: int) -> _Trial:
+    """Give the module two inputs of this shape and type."""
+    inputs = torch.zeros(2, *shape, dtype=kind, device=device_of(module))
     try:
         with torch.no_grad():
-            answer = module.eval()(torch.zeros(2, *shape, device=device_of(module)))
+            answer = module.eval()(inputs.clone())
     except (RuntimeError, TypeError, ValueError, IndexError, AssertionError) as error:
-        return f"failed: {str(error).rstrip('.')}."
+        return _Trial(inputs, None, f"failed: {str(error).rstrip('.')}.")
     found = shape_or_type(answer)
-    return None if found == [2, classes] else f"gave {found} for 2 records."
+    return _Trial(inputs, answer, None if found == [2, classes] else f"gave {found} for 2 records.")
 
 
 def shape_or_type(value: object) -> list[int] | str:
@@ -240,6 +262,10 @@ def run_batch(model: nn.Module, inputs: NDArray[np.float32]) -> Tensor:
     x = torch.from_numpy(inputs).to(device_of(model))
     try:
         logits: Tensor = model(x)
+    except IndexError as error:
+        if not takes_integers(model):
+            raise
+        raise out_of_range(x) from error
     except ValueError:
         if len(x) > 1:
             raise

@@ -1,6 +1,6 @@
 """Loading a saved model, and predicting the classes of new samples with it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ from torch import nn
 
 from learning.datasets.records import SEVERITIES, Categories
 from learning.datasets.samples import Encoding
+from learning.models.adapter import as_written
 from learning.models.modules import Model, ModelFactory, flatten
 from learning.models.saved import read_model
 
@@ -20,12 +21,14 @@ class Predictor:
     """A trained model that predicts from the same kind of data as it was trained on.
 
     Attributes:
-        module: The module, which turns [n, *shape] floats into [n, classes] logits.
+        module: The module. Ours turn [n, *shape] floats into [n, classes] logits, and your own
+            takes and gives what you wrote.
         categories: For accidents, each feature's category names in the order of the one-hot
             inputs. It is empty for other data.
         classes: The names of the classes, in the order of the logits.
         encoding: What turns data into inputs. None stands for the accidents' `categories`.
         shape: The shape in which the module takes one input. None stands for the encoding's.
+        adapted: The same module as it was trained, from floats to logits. None stands for `module`.
     """
 
     module: nn.Module
@@ -33,6 +36,7 @@ class Predictor:
     classes: tuple[str, ...] = SEVERITIES
     encoding: Encoding | None = None
     shape: tuple[int, ...] | None = None
+    adapted: nn.Module | None = field(default=None, repr=False)
 
     def predict(self, table: Any) -> pd.DataFrame:
         """Predict the chances of each class for each sample.
@@ -52,8 +56,9 @@ class Predictor:
         """
         encoding = self.encoding or Categories(self.categories)
         values, index = encoding.encode(table)
-        model = Model(self.module, encoding, self.shape or encoding.shape, len(self.classes))
-        logits = model.logits(flatten(self.module), values)
+        module = self.module if self.adapted is None else self.adapted
+        model = Model(module, encoding, self.shape or encoding.shape, len(self.classes))
+        logits = model.logits(flatten(module), values)
         chances = softmax(logits.astype(np.float64), axis=0)
         return pd.DataFrame(chances.T, index=index, columns=list(self.classes))
 
@@ -75,6 +80,8 @@ def load_model(path: str | Path, model: ModelFactory | None = None) -> Predictor
             missing, lacks an option or does not fit the weights.
     """
     saved, classes = read_model(Path(path), model)
+    module = as_written(saved.module)
+    adapted = None if module is saved.module else saved.module
     if isinstance(saved.encoding, Categories):
-        return Predictor(saved.module, saved.encoding.categories)
-    return Predictor(saved.module, {}, classes, saved.encoding, saved.shape)
+        return Predictor(module, saved.encoding.categories, adapted=adapted)
+    return Predictor(module, {}, classes, saved.encoding, saved.shape, adapted)

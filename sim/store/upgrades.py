@@ -1,6 +1,6 @@
 """Bringing what an earlier release stored up to date. `docs/upgrading.md` tells users of it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import MISSING, fields, is_dataclass
@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 from pydantic_core import to_jsonable_python
 
+from learning.models import ENDS_IN_SOFTMAX
 from sim.config.groups import GROUPS
 from sim.config.parts import OUR_PACKAGES, import_class, is_plugin
 from sim.config.settings import SOURCES, Settings
@@ -30,6 +31,10 @@ CORRECTIONS: list[tuple[str, Callable[[Mapping[str, Any]], bool]]] = [
     # Only a run's tables tell whether this one bears on it: see `sim.comparison.versions`.
     ("partial sales", lambda settings: False),
     ("records that were seen twice", lambda settings: settings["qoi"]["window_minutes"] > 10080),
+    # As with the files above, only what a run has read tells whether this one bears on it.
+    ("the reading of roads, SUMO's tables and test images", lambda settings: False),
+    # Only the model tells whether this one bears on a run: see `had_second_softmax`.
+    ("a model that gives probabilities", lambda settings: False),
 ]
 """Each result that was corrected, oldest first, with a test of whether it bears on a run."""
 
@@ -37,10 +42,16 @@ REVISION = len(CORRECTIONS)
 """How many corrections the code had. Runs and checkpoints store it, and those of 0.1 count as 0."""
 
 READING = 3
-"""The first revision that reads input files as this code does."""
+"""The first revision that reads accidents, traffic and districts as this code does."""
 
 SALES = 4
 """The first revision in which a partial sale hands over the ζ that was sold."""
+
+SECOND_READING = 6
+"""The first revision that reads roads, traces and folders of images as this code does."""
+
+SOFTMAX = 7
+"""The first revision that applies no second softmax to a model's probabilities."""
 
 
 def missed_corrections(settings: Mapping[str, Any], stored: Mapping[str, Any]) -> list[str]:
@@ -50,7 +61,40 @@ def missed_corrections(settings: Mapping[str, Any], stored: Mapping[str, Any]) -
 
 def may_have_misread(settings: Mapping[str, Any], stored: Mapping[str, Any]) -> bool:
     """Tell whether a summary or checkpoint is from files whose reading was corrected since."""
-    return stored.get("revision", 0) < READING and any(settings[name]["path"] for name in SOURCES)
+    revision = stored.get("revision", 0)
+    if revision < READING and any(settings[name]["path"] for name in SOURCES):
+        return True
+    return revision < SECOND_READING and bool(
+        settings["roads"]["path"]
+        or settings["trace"]["path"]
+        or shipped_name(settings, "dataset") == "Images"
+    )
+
+
+def may_not_replay(settings: Mapping[str, Any], stored: Mapping[str, Any]) -> bool:
+    """Tell whether only replaying a checkpoint can show if a correction bears on it."""
+    revision = stored.get("revision", 0)
+    own_model = settings["model"].get("_target_") and not shipped_name(settings, "model")
+    return bool(
+        revision < SALES or may_have_misread(settings, stored) or (revision < SOFTMAX and own_model)
+    )
+
+
+def had_second_softmax(runs: Sequence[tuple[Mapping[str, Any], Mapping[str, Any]]]) -> list[bool]:
+    """Mark the older runs whose model a newer one found to give probabilities.
+
+    Args:
+        runs: The settings and the summary of each run. Older ones do not record this themselves.
+    """
+    models = [
+        settings["model"]
+        for settings, summary in runs
+        if ENDS_IN_SOFTMAX in summary.get("training", {}).get("reason", "")
+    ]
+    return [
+        summary.get("revision", 0) < SOFTMAX and settings["model"] in models
+        for settings, summary in runs
+    ]
 
 
 def has_partial_sales(selections: pd.DataFrame) -> bool:

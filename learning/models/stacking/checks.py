@@ -13,6 +13,7 @@ import numpy as np
 import torch
 from torch import nn
 
+from learning.models.adapter import Adapter, takes_integers
 from learning.models.stacking.program import Program
 from learning.models.stacking.translation import NotStackableError, translate
 from learning.models.stacking.weights import Weights
@@ -48,7 +49,7 @@ def _verdict(model: nn.Module, shape: tuple[int, ...]) -> Program | str:
         _require_ordinary(model)
         twin = copy.deepcopy(model)
         with _no_side_effects(twin), torch.no_grad():
-            program = translate(twin, torch.randn(TRACED_SAMPLES, *shape, generator=generator))
+            program = translate(twin, _samples(twin, (TRACED_SAMPLES, *shape), generator))
             _try_out(program, twin, shape, generator)
     except NotStackableError as error:
         return f"The model {error}."
@@ -57,6 +58,12 @@ def _verdict(model: nn.Module, shape: tuple[int, ...]) -> Program | str:
         cause = str(error).strip().partition("\n")[0].partition(". ")[0].rstrip(".")
         return f"The model's forward method cannot be traced ({cause[:120]})."
     return program
+
+
+def _samples(model: nn.Module, shape: tuple[int, ...], generator: torch.Generator) -> torch.Tensor:
+    """Draw inputs for a trial. Whole numbers are 0 or 1, for which any embedding has a row."""
+    x = torch.randn(shape, generator=generator)
+    return (x > 0).float() if takes_integers(model) else x
 
 
 def _require_ordinary(model: nn.Module) -> None:
@@ -111,7 +118,7 @@ def _state_of(model: nn.Module) -> list[object]:
 
 def _frozen(value: object) -> object:
     """Return something that stays as it is, and equals its like only while `value` is unchanged."""
-    if value is None or isinstance(value, int | float | str):
+    if value is None or isinstance(value, int | float | str | Adapter):
         return value
     try:
         return pickle.dumps(value)
@@ -125,7 +132,7 @@ def _try_out(
     """Compare the logits and gradients of two stacked copies with the model's own."""
     trainable = [each for each in model.parameters() if each.requires_grad]
     parts = [*trainable, *model.buffers()]
-    x = torch.randn(2, TRIED_SAMPLES, *shape, generator=generator)
+    x = _samples(model, (2, TRIED_SAMPLES, *shape), generator)
     starts, logits, stepped, draws = [], [], [], []
     for samples in x:
         # A layer that starts at zero would hide any fault in those before it.

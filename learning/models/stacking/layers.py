@@ -16,6 +16,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from learning.models.adapter import out_of_range
 from learning.models.stacking.weights import Weights
 
 Backward = Callable[[Tensor, bool], Sequence[Tensor]]
@@ -33,6 +34,37 @@ def to_groups(x: Tensor) -> Tensor:
 def from_groups(x: Tensor, copies: int) -> Tensor:
     """Undo `to_groups`, without moving any number."""
     return x.view(x.shape[0], copies, -1, *x.shape[2:]).transpose(0, 1)
+
+
+def whole_numbers(weights: Weights, x: Tensor) -> tuple[Tensor, Backward]:
+    """Turn a model's inputs into integers, which have no gradient."""
+    return x.long(), lambda delta, wanted: []
+
+
+@dataclass(frozen=True)
+class Embedding:
+    """A table with a row for each whole number. The row `padding`, if any, is never trained."""
+
+    weight: str
+    padding: int | None
+
+    def __call__(self, weights: Weights, x: Tensor) -> tuple[Tensor, Backward]:
+        """Look each input up in its own copy's table."""
+        table = weights[self.weight]
+        copies, count, width = table.shape
+        if x.min() < 0 or x.max() >= count:
+            raise out_of_range(x)
+        rows = (x.reshape(copies, -1) + count * torch.arange(copies)[:, None]).flatten()
+
+        def backward(delta: Tensor, wanted: bool) -> list[Tensor]:
+            gradient = torch.zeros_like(table)
+            gradient.view(-1, width).index_add_(0, rows, delta.reshape(-1, width))
+            if self.padding is not None:
+                gradient[:, self.padding] = 0
+            weights.take_gradient(self.weight, gradient)
+            return []
+
+        return table.reshape(-1, width).index_select(0, rows).view(*x.shape, width), backward
 
 
 @dataclass(frozen=True)

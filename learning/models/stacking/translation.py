@@ -13,6 +13,7 @@ from torch import Tensor, fx, nn
 from torch.nn import functional
 
 from learning.models import network
+from learning.models.adapter import takes_integers
 from learning.models.stacking import layers
 from learning.models.stacking.layers import Differentiated, Layer
 from learning.models.stacking.program import Program, Step
@@ -103,6 +104,8 @@ def _stacked_layer(
     target: Any = run.fetch_attr(str(node.target)) if node.op == "call_module" else node.target
     if type(target) in (nn.Linear, network.Layer, nn.Conv2d, *NORMS):
         return _layer_with_weights(target, str(node.target), program)
+    if type(target) is nn.Embedding:
+        return _embedding(target, str(node.target), program)
     label = (
         target if isinstance(target, str) else getattr(target, "__name__", type(target).__name__)
     )
@@ -119,6 +122,8 @@ def _stacked_layer(
         return layers.relu if name == "relu" else layers.tanh
     if name == "maxpool2d" and before.ndim == 4 and (size := _tile_size(node, options)):
         return layers.MaxPool(size)
+    if name == "long" and inputs[0].op == "placeholder" and takes_integers(run.fetch_attr("0")):
+        return layers.whole_numbers
     function = _with_constants(node, target, inputs, run)
     if name in ELEMENTWISE and all(run.env[each].ndim == after.ndim for each in inputs):
         # The copy keeps a layer with inplace=True from changing what another still needs.
@@ -155,6 +160,17 @@ def _layer_with_weights(layer: Any, path: str, program: Program) -> Layer:
         raise NotStackableError("pads a convolution unevenly, or with other values than zeros")
     program.orders[weight], program.convolves = (0, 2, 3, 1), True
     return layers.Convolution(weight, bias, layer.stride, (top, left), layer.dilation, layer.groups)
+
+
+def _embedding(layer: nn.Embedding, path: str, program: Program) -> Layer:
+    """Return the stacked form of an embedding."""
+    name = f"{path}.weight".removeprefix("0.")
+    if name in program.weight_names:
+        raise NotStackableError(f"uses the layer {path.removeprefix('0.')} twice")
+    if layer.max_norm is not None or layer.scale_grad_by_freq:
+        raise NotStackableError("has an embedding with max_norm or scale_grad_by_freq")
+    program.weight_names.add(name)
+    return layers.Embedding(name, layer.padding_idx)
 
 
 def _dropout(keep: float, x: Tensor, *, whole_channels: bool) -> Layer:
