@@ -80,7 +80,7 @@ class Command:
         check_tuning(request, self.keys)
         self.folder = folder = self._sweep_folder(request)
         self.searching = True
-        with locked(folder):
+        with locked(folder, ".search.lock"):  # The search takes the usual lock itself.
             tests = tune(folder, request)
         self.searching = False
         return self._finish_sweep(folder, tests)

@@ -196,9 +196,9 @@ def require_same_code(job: Job, folder: Path) -> None:
 
 
 @contextmanager
-def locked(folder: Path) -> Iterator[None]:
+def locked(folder: Path, name: str = LOCK) -> Iterator[None]:
     """Keep other processes out of the folder, or raise `SimError` if one is at work there."""
-    lock = FileLock(folder / LOCK, blocking=False)
+    lock = FileLock(folder / name, blocking=False)
     try:
         lock.acquire()
     except Timeout:
@@ -210,7 +210,7 @@ def locked(folder: Path) -> Iterator[None]:
     # Windows refuses to delete an open file. After a failure the file stays, since another process
     # may have just locked it to resume.
     with suppress(OSError):
-        (folder / LOCK).unlink()
+        (folder / name).unlink()
 
 
 @contextmanager

@@ -29,7 +29,7 @@ WRITTEN = (
     "contracts.csv", "positions.csv", "purchases.csv", "qoi.csv", "routes.csv", "samples.csv",
     "selections.csv", "severity.csv", "stations.csv", "test_records.csv", "vehicles.csv",
     "links.parquet", "observations.parquet", "visits.parquet", "cover.npz", "samples.npz",
-    "districts.geojson", "model.safetensors", "figures", "multirun.yaml",
+    "districts.geojson", "model.safetensors", "figures", "multirun.yaml", ".replaced",
     "cheating.csv", "differences.csv", "means.csv", "runs.csv",
     "cheating.tex", "differences.tex", "means.tex", "runs.tex",
 )  # fmt: skip

@@ -158,9 +158,9 @@ def test_the_list_of_our_files_is_what_runs_and_sweeps_write(small, tmp_path, mo
         assert main(line) == 0
     written = {path.name for pattern in ("*/*", "*/[0-9]/*") for path in Path("out").glob(pattern)}
     written = {name for name in written - {".hydra"} if not name.isdecimal()}
-    # Only a run that has stopped, or that began before a correction, has these.
-    unfinished = {"checkpoint.safetensors", "journal.jsonl", "error.txt", "before_correction"}
-    assert written | unfinished == set(WRITTEN)
+    # These take a run that stopped or began before a correction, or a search with a new winner.
+    rare = {"checkpoint.safetensors", "journal.jsonl", "error.txt", "before_correction"}
+    assert written | rare | {".replaced"} == set(WRITTEN)
     for name in WRITTEN:
         (mine := tmp_path / f"with {name}").mkdir()
         (mine / name).write_text("mine")
