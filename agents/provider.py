@@ -10,7 +10,7 @@ import numpy as np
 from agents.claims import Fleet
 from agents.errors import AgentError
 from agents.protocols import Fixed, Protocol
-from agents.protocols.base import Timetable, plan_round, updates_to_take
+from agents.protocols.base import Timetable, plan_round, updates_to_take, waits_for_deadline
 from agents.reputation import Reputation
 from agents.rounds import Aggregation, Contract, Deal, Round, Selection
 from agents.seeds import stream
@@ -169,7 +169,7 @@ class Provider:
 
     def _wait_for_updates(self, deadline: float) -> Steps:
         """Wait for the end of the round. On a fixed timetable, no arrival needs to be watched."""
-        if isinstance(self.protocol, Fixed):
+        if waits_for_deadline(self.protocol):
             return self.fleet.wait(deadline)
         return self.fleet.wait(deadline, lambda: bool(self._wanted()))
 
@@ -182,7 +182,7 @@ class Provider:
     def _take_updates(self) -> list[Contract]:
         """Return the contracts to aggregate: by arrival or, for the paper, in the order chosen."""
         arrived = [contract for contract in self._open if contract.arrived is not None]
-        if isinstance(self.protocol, Fixed):
+        if waits_for_deadline(self.protocol):
             return arrived
         arrived.sort(key=lambda contract: contract.arrived or 0)
         return arrived[: self._wanted() or None]

@@ -13,6 +13,7 @@ import simpy
 from numpy.typing import NDArray
 
 from agents.channels import Channel, Spells
+from agents.channels.base import depends_on_place
 from agents.energy import Meter
 from agents.errors import AgentError
 from agents.garbage import rarely_collected
@@ -116,9 +117,8 @@ class World:
         self._shared = Shared.on(terrain, link)
         self.bytes_per_second = np.array(self._shared.bytes_per_second)
 
-        spells = isinstance(channel, Spells)
-        if not spells:
-            channel.prepare(terrain, stream(seed, "channel"))
+        spells = not depends_on_place(channel)
+        channel.prepare(terrain, stream(seed, "channel"))
         plans = mobility.plan(terrain, fleet.size, stream(seed, "mobility"))
         if not plans:
             raise AgentError("mobility: it planned no vehicle. Return one itinerary for each.")
@@ -134,7 +134,7 @@ class World:
             self._add_vehicle(plan, random, spells, shown=taken[plan.kind] <= ROUTES_PER_KIND)
         spread = stream(seed, "speeds").lognormal(0, fleet.speed_spread, len(plans))
         self.records_per_second = fleet.records_per_second * spread
-        hertz = self.records_per_second * (fleet.cycles_per_record or 0)
+        hertz = self.records_per_second * float(fleet.cycles_per_record or 0)
         radiated = 10 ** (channel.vehicle_dbm / 10) / 1000
         self.meter = Meter(
             training_watts=energy.capacitance * hertz**3,

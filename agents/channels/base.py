@@ -60,3 +60,8 @@ class Channel:
     def sites(self) -> Floats:
         """Return where the stations stand, with a row for each, for the report's map."""
         return np.empty((0, 2))
+
+
+def depends_on_place(channel: Channel) -> bool:
+    """Tell whether links follow the channel's `rates`, and not each vehicle's random spells."""
+    return not getattr(channel, "_draws_spells", False)

@@ -9,5 +9,10 @@ from agents.channels.base import Channel
 class Spells(Channel):
     """Alternates random spells with and without a link, as the `link` settings describe them.
 
-    A spell depends on the time and not on the place, so each `Vehicle` draws its own.
+    A spell depends on the time and not on the place, so each `Vehicle` draws its own. A
+    subclass that writes `rates` is a channel of places like any other, and has no spells.
     """
+
+    @property
+    def _draws_spells(self) -> bool:
+        return getattr(self.rates, "__func__", None) is Channel.rates

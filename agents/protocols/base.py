@@ -52,6 +52,11 @@ class Protocol:
         return 0
 
 
+def waits_for_deadline(protocol: Protocol) -> bool:
+    """Tell whether a protocol is known to end no round early, so that `takes` need not be asked."""
+    return getattr(protocol, "_waits_for_deadline", False)
+
+
 def plan_round(protocol: Protocol, start: float, schedule: Schedule) -> Timetable:
     """Ask a protocol for its timetable, and raise `AgentError` if the world cannot keep it."""
     times = protocol.timetable(start, schedule)

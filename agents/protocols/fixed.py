@@ -10,6 +10,11 @@ from agents.settings import Schedule
 class Fixed(Protocol):
     """Every round has the same length. The vehicles collect first, and deliver at its end."""
 
+    @property
+    def _waits_for_deadline(self) -> bool:
+        """Whether no arrival needs to be watched. A subclass that writes `takes` loses this."""
+        return getattr(self.takes, "__func__", None) is Protocol.takes
+
     def timetable(self, start: float, schedule: Schedule) -> Timetable:
         """Agree the contracts one deadline before the round's end."""
         end = start + schedule.round
