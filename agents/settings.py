@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 from annotated_types import Ge, Gt, Le
 
 from agents.errors import AgentError
+from learning.ranges import require_ranges
 
 MINUTE = 60
 HOUR = 3600
@@ -29,17 +30,23 @@ class FleetSettings:
         records_per_second: The median speed of local training.
         speed_spread: The standard deviation of the logarithm of that speed.
         ghz: The median speed of a processor. If set, it takes the place of `records_per_second`.
-        cycles_per_record: The cycles of training on one record. None follows the model's size.
+        cycles_per_record: The cycles of training on one record. None is six for each weight, and
+            a run replaces "measured" with PyTorch's count of the operations.
     """
 
     size: Count = 100
     records_per_second: Positive = 100.0
     speed_spread: Annotated[float, Ge(0), Le(5)] = 0.0
     ghz: Annotated[float, Gt(0), Le(1e6)] | None = None
-    cycles_per_record: Annotated[float, Ge(1), Le(1e18)] | None = None
+    cycles_per_record: Annotated[float, Ge(1), Le(1e18)] | Literal["measured"] | None = None
+
+    def __post_init__(self) -> None:
+        require_ranges(self, FleetSettings, AgentError)
 
     def for_model(self, weights: int) -> Self:
         """Fill in `cycles_per_record` and `records_per_second` for a model of so many weights."""
+        if self.cycles_per_record == "measured":
+            raise AgentError("cycles_per_record: only a run can measure it. Give a number here.")
         cycles = self.cycles_per_record or CYCLES_PER_WEIGHT * weights
         speed = self.ghz * 1e9 / cycles if self.ghz else self.records_per_second
         return replace(self, records_per_second=speed, cycles_per_record=cycles)
@@ -59,6 +66,9 @@ class EnergySettings:
     sending_watts: Annotated[float, Ge(0), Le(1e6)] | None = None
     price: Annotated[float, Ge(0), Le(1e6)] = 0.0
 
+    def __post_init__(self) -> None:
+        require_ranges(self, EnergySettings, AgentError)
+
 
 @dataclass(frozen=True, kw_only=True)
 class LinkSettings:
@@ -76,6 +86,9 @@ class LinkSettings:
     down_minutes: tuple[Minutes, Minutes] = (60.0, 20.0)
     megabits: tuple[Positive, Positive] = (2.0, 20.0)
 
+    def __post_init__(self) -> None:
+        require_ranges(self, LinkSettings, AgentError)
+
 
 @dataclass(frozen=True, kw_only=True)
 class LogSettings:
@@ -90,6 +103,9 @@ class LogSettings:
     iid: bool = True
     alpha: Annotated[float, Ge(0.01)] = 9.0
     visible_minutes: Annotated[float, Ge(0.1), Le(WEEK // MINUTE)] = 60.0
+
+    def __post_init__(self) -> None:
+        require_ranges(self, LogSettings, AgentError)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,6 +126,9 @@ class QoiSettings:
     window_minutes: Minutes = 10080.0
     resale: bool = True
 
+    def __post_init__(self) -> None:
+        require_ranges(self, QoiSettings, AgentError)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Schedule:
@@ -126,6 +145,7 @@ class Schedule:
     deadline_minutes: Positive | None = None
 
     def __post_init__(self) -> None:
+        require_ranges(self, Schedule, AgentError)
         if self.deadline_minutes is not None and self.deadline_minutes > self.round_minutes:
             raise AgentError(
                 f"deadline_minutes ({self.deadline_minutes:g}) is longer than the round. "

@@ -8,6 +8,8 @@ import numpy as np
 from annotated_types import Ge, Gt, Le
 
 from learning.datasets.samples import Floats, Integers
+from learning.errors import LearningError
+from learning.ranges import require_ranges
 
 FLOAT_BITS = 32
 # This many values share one scale, so that one large value coarsens only its own bucket.
@@ -22,10 +24,16 @@ class Compression:
         bits: The bits of each value sent, its sign included, or None for 32-bit floats. A value is
             rounded up or down at random, without bias (after QSGD, Alistarh et al. 2017).
         keep: The share of the change's entries that is sent, the largest in size first (top-k).
+
+    Raises:
+        LearningError: If a setting is out of range.
     """
 
     bits: Annotated[int, Ge(2), Le(16)] | None = None
     keep: Annotated[float, Gt(0), Le(1)] = 1.0
+
+    def __post_init__(self) -> None:
+        require_ranges(self, Compression, LearningError)
 
     @property
     def is_lossless(self) -> bool:

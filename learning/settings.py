@@ -7,6 +7,7 @@ from typing import Annotated, Literal, get_args
 from annotated_types import Ge, Gt, MinLen
 
 from learning.errors import LearningError
+from learning.ranges import require_ranges
 
 Optimizer = Literal["adam", "sgd"]
 Loss = Literal["squared", "cross_entropy"]
@@ -37,7 +38,7 @@ class Learner:
             the place of `steps`, and a last batch is filled up from a further pass.
 
     Raises:
-        LearningError: If `optimizer`, `loss` or `class_weights` names an unknown choice.
+        LearningError: If a setting is out of range, or names an unknown choice.
     """
 
     steps: Annotated[int, Ge(1)] = 20
@@ -53,11 +54,11 @@ class Learner:
     epochs: Annotated[int, Ge(1)] | None = None
 
     def __post_init__(self) -> None:
-        # In a notebook nothing else checks these, and a typo would silently pick the other choice.
         for name, kind in ("optimizer", Optimizer), ("loss", Loss), ("class_weights", Rule):
             value, choices = getattr(self, name), get_args(kind)
             if isinstance(value, str) and value not in choices:
                 raise LearningError(f"learner.{name} is {value!r}. Use {' or '.join(choices)}.")
+        require_ranges(self, Learner, LearningError)
 
     def steps_on(self, records: int) -> int:
         """Return the number of local steps that a vehicle takes in a round.
