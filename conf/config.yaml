@@ -25,7 +25,7 @@ seed: 0
 rounds: 50
 learners: 10               # N, the vehicles selected in a round
 threads: 1                 # one a run is fastest; run seeds side by side instead
-device: cpu                # where PyTorch trains, e.g. cuda or mps
+device: cpu                # where PyTorch trains, e.g. cuda or mps; a GPU does not repeat exactly
 
 accidents:
   path: null               # a file, list, folder or pattern; dft downloads; null is synthetic
@@ -69,7 +69,7 @@ fleet:
   records_per_second: 100  # the median speed of local training
   speed_spread: 0          # the standard deviation of the logarithm of that speed
   ghz: null                # the median processor, in place of records_per_second
-  cycles_per_record: null  # of training; null is six for each of the model's weights
+  cycles_per_record: null  # of training; measured counts the model's FLOPs; null is six a weight
 
 link:                      # for channel=spells; pairs are [sparsest district, busiest district]
   outages: true            # false: a link fails only in the gaps of a trace

@@ -58,10 +58,15 @@ class Overstate(Behaviour):
     """Overstates its log, and then trains honestly on the records that it truly has."""
 
 
+def count_cheats(behaviour: Behaviour, size: int) -> int:
+    """Return the behaviour's share of a fleet of `size` vehicles, to the nearest vehicle."""
+    return int(behaviour.share * size + 0.5)
+
+
 def draw_cheats(behaviour: Behaviour, size: int, rng: np.random.Generator) -> dict[int, Behaviour]:
     """Return the behaviour of each cheat in a fleet of `size` vehicles, by its number.
 
     The draw does not depend on the behaviour, and a larger share adds to a smaller one's cheats.
     """
-    cheats = rng.permutation(size)[: int(behaviour.share * size + 0.5)].tolist()
+    cheats = rng.permutation(size)[: count_cheats(behaviour, size)].tolist()
     return dict(zip(cheats, cycle(behaviour.members()), strict=False))

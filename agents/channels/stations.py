@@ -52,7 +52,7 @@ class Stations(Channel):
         resolution_m: The metres between the points of a route at which cover is tested.
         file: What `prepare` read from `path`, or None for a grid.
         grid_spacing_m: The spacing that `prepare` used, or None for a file.
-        notes: Its sentences on each guess, and on each setting that has no effect.
+        notes: Its sentences on each guess.
     """
 
     path: str | list[str] | None = None
@@ -82,7 +82,7 @@ class Stations(Channel):
         self._shadowing = Shadowing(db, metres, shadowing_seed) if db else None
         self.file: StationFile | None = None
         self.grid_spacing_m: float | None = None
-        self.notes = self._idle_settings()
+        self.notes: list[str] = []
         if self.path is None:
             self._sites = self._lay_grid(terrain.districts, holes_seed)
         else:
@@ -142,19 +142,6 @@ class Stations(Channel):
         )
         self.notes += self.file.notes
         return Sites(self.file.points)
-
-    def _idle_settings(self) -> list[str]:
-        """Return a note for each setting that was changed, but that the others leave unused."""
-        unused = dict.fromkeys(["spacing_m", "missing"], "as channel.path gives the stations")
-        if self.path is None:
-            unused = dict.fromkeys(["crs", "columns", "layer"], "without channel.path")
-        if self.path_loss == "v2i":
-            unused |= dict.fromkeys(["frequency_ghz", "in_sight"], "on channel.path_loss=v2i")
-        return [
-            f"channel.{name} has no effect {reason}."
-            for name, reason in unused.items()
-            if getattr(self, name) != getattr(Stations, name)
-        ]
 
     def _rates(self, points: Floats, shadowing: Shadowing | None) -> Floats:
         rates = np.empty(len(points))

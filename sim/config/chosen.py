@@ -27,7 +27,7 @@ def changes(before: dict[str, Any], after: Settings) -> dict[str, Any]:
     return {
         key: value
         for key, value in flat(asdict(after))
-        if canonical_json(value) != canonical_json(before.get(key))
+        if value != before.get(key) and canonical_json(value) != canonical_json(before.get(key))
     }
 
 

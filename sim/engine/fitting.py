@@ -1,24 +1,27 @@
 """Fit a job to its inputs and its channel, for a run and for `task=check`."""
 
+from collections.abc import Collection, Mapping
 from contextlib import suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, NamedTuple
 
-from agents.channels import Spells
+from agents.channels.base import depends_on_place
 from agents.mobility import Terrain
 from learning import LearningError
 from maps import Inputs
 from sim.config.chosen import changes, chosen_settings
 from sim.config.job import Job
-from sim.config.parts import build
+from sim.config.parts import build, build_parts
 from sim.config.settings import Settings
 from sim.config.validation import flat
 from sim.datasets.base import Dataset
+from sim.engine.cycles import count_cycles, flops_per_weight
 from sim.engine.dataset import inspect_inputs, partition_for, terrain_of
 from sim.engine.delivery import Workload, delivery_notes, require_time_to_send
 from sim.engine.provenance import describe
 from sim.engine.radio import Survey, survey_of
 from sim.engine.timetable import fit_settings
+from sim.preflight import Plan, notes_on
 
 
 class Fitted(NamedTuple):
@@ -39,16 +42,34 @@ class Fitted(NamedTuple):
     warnings: list[str]
 
 
-def fit(job: Job, dataset: Dataset, workload: Workload) -> Fitted:
+def fit(job: Job, dataset: Dataset, workload: Workload, model: Any) -> Fitted:
     """Fit the settings that the user left alone to the job's trace or city.
 
+    `model` builds the run's module, whose cycles are counted if the settings ask for that.
+
     Raises:
-        SimError: No vehicle could send the model within the deadline.
+        SimError: No vehicle could send the model within the deadline, or the count failed.
     """
     typed, samples = chosen_settings(job), len(dataset.train)
-    settings, notes = fit_settings(job.settings, typed, dataset.inputs, samples, workload)
-    chosen = changes(dict(flat(asdict(job.settings))), settings)
-    return Fitted(settings, chosen, notes, workload, require_time_to_send(settings, workload))
+    asked, counted = job.settings, []
+    if asked.fleet.cycles_per_record == "measured":
+        cycles = count_cycles(asked, dataset, model)
+        asked = replace(asked, fleet=replace(asked.fleet, cycles_per_record=cycles))
+        counted = [f"Training on one record was measured at fleet.cycles_per_record={cycles}."]
+    settings, notes = fit_settings(asked, typed, dataset.inputs, samples, workload)
+    chosen = changes(dict(flat(asdict(asked))), settings)
+    warnings = require_time_to_send(settings, workload)
+    return Fitted(settings, chosen, counted + notes, workload, warnings)
+
+
+def preflight_notes(
+    job: Job, dataset: Dataset, parts: Mapping[str, Any], objects: Collection[str], weights: int
+) -> list[str]:
+    """Return the notes of `sim.preflight` on a run whose model has so many weights."""
+    flops = flops_per_weight(job, dataset, parts["model"], weights)
+    return notes_on(
+        Plan(job=job, dataset=dataset, parts=parts, objects=objects, flops_per_weight=flops)
+    )
 
 
 def opening_notes(fitted: Fitted, inputs: Inputs) -> list[str]:
@@ -63,14 +84,16 @@ def check_inputs(job: Job) -> dict[str, Any]:
     inputs, dataset = inspect_inputs(job.settings)
     survey, notes = _survey(job, inputs, dataset), []
     local = inputs.trace or inputs.roads is not None or "cell_m" in inputs.districts.attrs
-    if dataset and (local or survey or _changes_delivery(job)):
+    parts, measured = build_parts(job.settings), job.settings.fleet.cycles_per_record == "measured"
+    if dataset and (local or survey or measured or _changes_delivery(job)):
         # A model that does not fit is no fault of the inputs. A run reports it.
         with suppress(LearningError):
-            protocol = build("protocol", job.settings.protocol)
-            workload = Workload(_model_bytes(job.settings, dataset), survey, protocol)
-            fitted = fit(job, dataset, workload)
+            workload = Workload(_model_bytes(job.settings, dataset), survey, parts["protocol"])
+            fitted = fit(job, dataset, workload, parts["model"])
             doubts = fitted.warnings or delivery_notes(fitted.settings, inputs, workload)
             notes = fitted.notes + doubts
+    if dataset:
+        notes += notes_on(Plan(job=job, dataset=dataset, parts=parts))
     return describe(inputs, dataset, notes, survey)
 
 
@@ -82,7 +105,7 @@ def _changes_delivery(job: Job) -> bool:
 def _survey(job: Job, inputs: Inputs, dataset: Dataset | None) -> Survey | None:
     """Survey the job's channel on the terrain that a run would give it."""
     settings = job.settings
-    if isinstance(channel := build("channel", settings.channel), Spells):
+    if not depends_on_place(channel := build("channel", settings.channel)):
         return None
     if dataset:
         partition, _ = partition_for(job, dataset, build("partition", settings.partition))

@@ -8,11 +8,11 @@ import numpy as np
 import shapely
 
 from agents.arrays import Floats
-from agents.channels import Channel, Spells, Stations
+from agents.channels import Channel, Stations
+from agents.channels.base import depends_on_place
 from agents.links.checked import CheckedChannel
 from agents.mobility import Terrain
 from agents.seeds import stream
-from agents.settings import LinkSettings
 from maps import Trace
 from maps.districts.locate import locate
 from maps.districts.raster import on_map
@@ -77,7 +77,7 @@ def survey_of(settings: Settings, channel: Channel, terrain: Terrain) -> Survey 
     Raises:
         SimError: No place has a link.
     """
-    if isinstance(channel, Spells):
+    if not depends_on_place(channel):
         return None
     checked = CheckedChannel(channel)
     centres, inside, spread = _raster(terrain.districts)
@@ -109,9 +109,6 @@ def survey_of(settings: Settings, channel: Channel, terrain: Terrain) -> Survey 
             f"Only {linked.mean():.1%} of {where} has cover, so vehicles will often have no link. "
             f"If that is not meant, {more_cover}."
         )
-    if ignored := [k for k, v in vars(settings.link).items() if v != getattr(LinkSettings(), k)]:
-        names = " and ".join(f"link.{name}" for name in ignored)
-        notes.append(f"This channel ignores {names}. The link settings are for channel=spells.")
 
     file = ours.file if ours else None
     return Survey(

@@ -32,7 +32,7 @@ from sim.datasets.base import Dataset
 from sim.engine.convergence import Stopper, goal_of
 from sim.engine.dataset import dataset_of, partition_for, terrain_of
 from sim.engine.delivery import Workload
-from sim.engine.fitting import fit, opening_notes
+from sim.engine.fitting import fit, opening_notes, preflight_notes
 from sim.engine.memory import require_memory
 from sim.engine.notes import PrintNote
 from sim.engine.provenance import input_hashes
@@ -75,13 +75,15 @@ def _simulate(
         with watch("inputs"):
             terrain = terrain_of(job.settings, dataset, partition)
             survey = survey_of(job.settings, parts["channel"], terrain)
-            fitted = fit(job, dataset, Workload(federation.model_bytes, survey, parts["protocol"]))
+            workload = Workload(federation.model_bytes, survey, parts["protocol"])
+            fitted = fit(job, dataset, workload, parts["model"])
+            notes = preflight_notes(job, dataset, parts, list(given), workload.weights)
             if (settings := fitted.settings).mobility != job.settings.mobility:
                 parts["mobility"] = build("mobility", settings.mobility)
             require_memory(settings, dataset, fitted.workload.weights)
             terrain = replace(terrain, schedule=settings.schedule, rounds=settings.rounds)
             places = Geography(dataset.inputs)
-        for note in opening_notes(fitted, dataset.inputs):
+        for note in notes + opening_notes(fitted, dataset.inputs):
             on_note(note)
         hashes = input_hashes(settings, dataset) | (survey.hashes if survey else {})
         # Edited settings are a changed input too.
@@ -123,7 +125,7 @@ def _simulate(
             if survey:
                 write_cover(folder, survey.cover, places)
         summary = summarise(job, fitted, recorder, federation, reference, base_rates, hashes)
-    write_json(folder / SUMMARY, summary)
+    write_json(folder / SUMMARY, summary | {"notes": summary["notes"] + notes})
     progress.discard()
 
 

@@ -107,11 +107,3 @@ def test_a_rate_depends_on_the_place_and_the_seed_alone():
     assert (channel.rates(points) != first).mean() > 0.9
     channel.prepare(terrain_of(SQUARE), stream(0, "channel"))
     assert (channel.rates(points) == first).all()
-
-
-def test_a_setting_with_no_effect_is_noted():
-    assert prepared(spacing_m=900, path_loss="uma", in_sight=True).notes == []
-    assert prepared(spacing_m=900, in_sight=True, crs="EPSG:4326").notes == [
-        "channel.crs has no effect without channel.path.",
-        "channel.in_sight has no effect on channel.path_loss=v2i.",
-    ]

@@ -13,7 +13,7 @@ import shapely
 import sim
 from agents.channels import Channel, Stations
 from agents.protocols import Buffered, Fixed, Synchronous
-from agents.settings import FleetSettings, LinkSettings, Schedule
+from agents.settings import FleetSettings, Schedule
 from learning.compression import Compression
 from sim.config.compose import request_of
 from sim.engine.delivery import Workload, closing_notes, delivery_notes, require_time_to_send
@@ -48,14 +48,13 @@ def settings_with(deadline_seconds=60, **changes):
 
 def test_a_lone_station_covers_a_disc_and_is_shared_by_all_learners():
     channel = Stations(spacing_m=20_000, shadowing_db=0)
-    survey = survey_of(settings_with(link=LinkSettings(outages=False)), channel, TERRAIN)
+    survey = survey_of(settings_with(), channel, TERRAIN)
     assert survey.describe()["range_m"] == 1724
     assert survey.covered == pytest.approx(pi * 1.724**2 / 100, abs=0.001)
     # A tenth of a disc lies beyond √0.9 of its radius.
     rim = channel.rates(np.array([[5000 + 1724 * 0.9**0.5, 5000]]))[0]
     assert survey.slow_megabits == pytest.approx(rim / 10, rel=0.02)
     assert "Only 9.3% of the map has cover" in survey.notes[0]
-    assert "ignores link.outages" in survey.notes[1]
 
 
 def test_all_seeds_fit_their_timetable_to_one_rate():
