@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from sim.comparison.contrasts import groups_of
 from sim.comparison.study import Study
 
 UNEQUAL = 1.2  # From this ratio of their records, two settings trained on different amounts.
@@ -19,11 +20,9 @@ class _Amount(NamedTuple):
     condition: int
 
 
-def unequal_data(study: Study, changed: Sequence[int], groups: list[list[int]]) -> str:
-    """Warn if the conditions of any group trained on clearly different amounts, or return "".
-
-    The conditions of a group differ only in the factors `changed`.
-    """
+def unequal_data(study: Study, changed: Sequence[int]) -> str:
+    """Warn if conditions that differ only in `changed` trained on unequal amounts, or return ""."""
+    groups = [group for group in groups_of(study.conditions, changed) if len(group) > 1]
     unequal = []
     for group in groups:
         # Runs may differ in length, and a round holds other work in each protocol.
@@ -38,7 +37,7 @@ def unequal_data(study: Study, changed: Sequence[int], groups: list[list[int]]) 
     by_market = [each for each in unequal if each[2].bought > BY_MARKET * each[1].bought]
     _, least, most, unit = min(by_market or unequal)
     more, less = (study.label(each.condition, changed) for each in (most, least))
-    text = "These trained on different amounts of data, which may explain their ranking"
+    text = "These trained on different amounts of data, which may explain their results"
     if len(groups) > 1:
         setting = study.label(most.condition, study.other_factors(changed))
         text += f" in {len(unequal)} of {len(groups)} settings, such as {setting}"

@@ -85,11 +85,13 @@ def findings(study: Study) -> list[Finding]:
 
 
 def data_warnings(study: Study) -> dict[str, str]:
-    """Return a warning for each ranked factor whose levels trained on different amounts of data."""
+    """Return a warning for each compared factor whose levels trained on unequal amounts of data."""
+    # The worlds are not ranked, but their differences are shown.
+    compared = dict(_rankings(study)) | study.main_contrasts
     return {
         study.factor_names(changed): warning
-        for changed, groups in _rankings(study)
-        if (warning := unequal_data(study, changed, groups))
+        for changed in compared
+        if (warning := unequal_data(study, changed))
     }
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from sim.comparison.datasets import leading_score
 from sim.comparison.display_tables import cell_of, is_clear
-from sim.comparison.measures import Measure
+from sim.comparison.measures import MONEY, Measure
 from sim.comparison.study import Statistic, Study
 from sim.comparison.words import listed
 
@@ -42,7 +42,8 @@ def verdict_on(study: Study, changed: Sequence[int], group: list[int], measure: 
         return Verdict(setting, f"No ranking: it is undefined in {undefined} runs.")
     if all(mean.capped == mean.n for mean in means.values()):
         verb = "held the target" if measure.until == "held" else "converged"
-        return Verdict(setting, f"No run {verb}.")
+        which = " with a market" if measure.name in MONEY and not all(study.priced) else ""
+        return Verdict(setting, f"No run{which} {verb}.")
     runs = [run for c in group for run in study.runs[c].values()]
     lengths = {run.settings["rounds"] for run in runs}
     own_caps = study.has_own_caps(group, measure.name)

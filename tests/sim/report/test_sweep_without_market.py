@@ -18,6 +18,7 @@ LINES = {
     "free": "mechanism=none",
     "few": "mechanism=none learners=10",
     "slow": "mechanism=none learner.rate=0.001",
+    "world": "mechanism=none +scenario=iid_5sv learners=5",
     "mpoa": "mechanism=mpoa",
     "posted": "mechanism=posted_price",
     "honest": "mechanism=none audit=fltrust fleet.ghz=2",
@@ -90,3 +91,10 @@ def test_unequal_data_is_told_beside_the_ranking_with_the_market_as_its_cause(jo
 def test_the_market_is_not_blamed_without_cause_and_equal_data_gets_no_warning(joined):
     assert "market" not in data_warnings(joined("free few").study)["learners"]
     assert data_warnings(joined("free slow").study) == {}
+
+
+def test_worlds_get_the_warning_although_they_are_not_ranked(joined):
+    sweep = joined("free slow world")
+    (factor,) = data_warnings(sweep.study)
+    assert "scenario" in factor
+    assert "trained on different amounts" in page_text(sweep)
