@@ -1,19 +1,50 @@
+import sys
+
 import pytest
+
+from learning import BatchedTrainer
+from tests.release import internals
 
 
 @pytest.fixture
 def sales_as_in_0_1(monkeypatch):
-    """Undo the correction of partial sales, so that all else can be held to release 0.1.
+    internals.sell_as_in_0_1(monkeypatch)
 
-    That release handed over the same share of the records as was sold of the ζ.
-    """
 
-    def parts(self, stocks, whole, sold, rng):
-        def part(stock, whole, sold):
-            count = max(1, round(len(stock) * sold / whole)) if sold > 1e-9 else 0
-            return stock.where(rng.permutation(len(stock)) < count)
+@pytest.fixture
+def no_sweep_report(monkeypatch):
+    internals.skip_sweep_reports(monkeypatch)
 
-        return list(map(part, stocks, whole, sold))
 
-    monkeypatch.setattr("agents.stock.Appraiser.parts", parts)
-    monkeypatch.setattr("sim.comparison.versions._sold_in_part", lambda run: False)
+@pytest.fixture
+def no_pictures(monkeypatch):
+    internals.skip_pictures(monkeypatch)
+
+
+@pytest.fixture
+def rounds_trained(monkeypatch):
+    """The numbers of the rounds in which the default trainer has been called so far."""
+    rounds, train = set(), BatchedTrainer.train
+
+    def noting(self, model, vehicles, *arguments, **options):
+        rounds.update(vehicle.round for vehicle in vehicles)
+        return train(self, model, vehicles, *arguments, **options)
+
+    monkeypatch.setattr(BatchedTrainer, "train", noting)
+    return rounds
+
+
+@pytest.fixture
+def importable(monkeypatch):
+    """Put a folder of plug-ins on the path, and forget its modules afterwards."""
+    names = []
+
+    def add(folder):
+        monkeypatch.syspath_prepend(folder)
+        names.extend(path.stem for path in folder.glob("*.py"))
+        for name in names:
+            monkeypatch.delitem(sys.modules, name, raising=False)
+
+    yield add
+    for name in names:
+        sys.modules.pop(name, None)

@@ -1,7 +1,4 @@
-"""Every command of release 0.1 keeps working, as its manual spelled it.
-
-The launchers are tried in `tests/sim/engine/test_sweeps.py`.
-"""
+"""Every command of a release keeps working, as its manual spelled it."""
 
 import json
 import re
@@ -11,7 +8,7 @@ import pytest
 
 import sim
 from sim.cli import main
-from tests.sim.manual_reader import status_of, write_collisions
+from tests.release.small_runs import write_inputs
 
 PLACE = ("districts.region=[Leeds,Bradford]", "accidents.count=2000")
 
@@ -36,11 +33,15 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
     ],
 )
 def test_a_command_that_runs_nothing(line, printed, capsys):
-    assert status_of(line.split()) in (0, None)
+    try:
+        status = main(line.split())
+    except SystemExit as stop:  # Hydra's --help
+        status = stop.code
+    assert status in (0, None)
     assert printed in capsys.readouterr().out
 
 
-def test_a_run_goes_to_outputs_and_can_be_resumed_and_reported(small, tmp_path, unrendered):
+def test_a_run_goes_to_outputs_and_can_be_resumed_and_reported(small, tmp_path, no_pictures):
     assert main(small(*PLACE, "+scenario=noniid_10sv")) == 0
     (folder,) = tmp_path.glob("outputs/*")
     assert "+scenario=noniid_10sv" in (folder / ".hydra/overrides.yaml").read_text()
@@ -56,7 +57,9 @@ def test_a_run_goes_to_outputs_and_can_be_resumed_and_reported(small, tmp_path, 
         ("hydra.mode=MULTIRUN seed=3,4 hydra.sweeper.max_batch_size=1", ["0", "1"]),
     ],
 )
-def test_a_sweep_goes_to_multirun_with_hydras_own_files(line, folders, small, tmp_path, unreported):
+def test_a_sweep_goes_to_multirun_with_hydras_own_files(
+    line, folders, small, tmp_path, no_sweep_report
+):
     assert main([*small(*PLACE), *shlex.split(line)]) == 0
     (folder,) = tmp_path.glob("multirun/*")
     runs = sim.load(folder).runs
@@ -69,7 +72,7 @@ def test_a_sweep_goes_to_multirun_with_hydras_own_files(line, folders, small, tm
 
 @pytest.mark.parametrize("flag", ["--config-dir", "-cd"])
 @pytest.mark.parametrize("sweep", [[], ["-m"]])
-def test_a_folder_of_the_users_configs_adds_choices(flag, sweep, small, tmp_path, unreported):
+def test_a_folder_of_the_users_configs_adds_choices(flag, sweep, small, tmp_path, no_sweep_report):
     (tmp_path / "mine/selector").mkdir(parents=True)
     (tmp_path / "mine/selector/any.v2.yaml").write_text("_target_: agents.selectors.Random\n")
     assert main([*sweep, flag, "mine", *small(*PLACE, "selector=any.v2")]) == 0
@@ -78,8 +81,8 @@ def test_a_folder_of_the_users_configs_adds_choices(flag, sweep, small, tmp_path
 
 
 def test_the_synthetic_model_can_be_fitted_again(command, tmp_path):
-    write_collisions(tmp_path / "year.csv")
-    done = command("year.csv", "--out", "model.json", python=("-m", "maps.fit_accidents"))
+    write_inputs(tmp_path)
+    done = command("collisions.csv", "--out", "model.json", python=("-m", "maps.fit_accidents"))
     assert done.returncode == 0, done.stderr
     assert json.loads((tmp_path / "model.json").read_bytes())
 
@@ -91,7 +94,6 @@ def test_the_embedded_data_can_be_rebuilt(command):
 
 
 def test_the_claims_command_asks_for_sweeps(command):
-    """`tests/sim/test_manual.py` runs it on a finished sweep."""
     done = command("nowhere", python=("-m", "benchmarks.claims"))
     assert "+experiment=paper" in done.stderr
     assert "Traceback" not in done.stderr

@@ -1,29 +1,23 @@
-"""What an earlier release stored opens whole in this one."""
+"""What release 0.1 stored opens whole in this one."""
 
 import json
 import shutil
 import sys
-from dataclasses import asdict
 from io import BytesIO
-from pathlib import Path
 
 import pandas as pd
 import pytest
 
 import sim
-from learning import Federation, load_model
+from learning import load_model
 from sim.cli import main
-from sim.config.compose import request_of
-from sim.store.files import FORMAT
-from sim.store.tables import read_table
-from sim.store.upgrades import REVISION, missed_corrections
-
-STORED = Path(__file__).parents[1] / "stored"
+from tests.release import internals
+from tests.release.surface import STORED
 
 
-@pytest.fixture(params=range(1, FORMAT + 1))
-def stored(request, tmp_path):
-    return shutil.copytree(STORED / f"format{request.param}", tmp_path / "stored")
+@pytest.fixture
+def stored(tmp_path):
+    return shutil.copytree(STORED / "format1", tmp_path / "stored")
 
 
 def test_a_run_opens_and_is_drawn_again(stored):
@@ -46,12 +40,10 @@ def test_its_model_predicts_what_it_did(stored):
 
 
 @pytest.mark.usefixtures("sales_as_in_0_1")
-def test_a_checkpoint_that_still_replays_resumes_to_the_stored_run(stored, monkeypatch):
-    before, trained = read_table(stored / "stopped/rounds.csv"), []
-    learn = Federation.run_round
-    monkeypatch.setattr(Federation, "run_round", lambda *a: trained.append(a[2]) or learn(*a))
+def test_a_checkpoint_that_still_replays_resumes_to_the_stored_run(stored, rounds_trained):
+    before = pd.read_csv(stored / "stopped/rounds.csv")
     assert main([f"resume='{stored / 'stopped'}'"]) == 0
-    assert trained[0] == len(before)
+    assert min(rounds_trained) == len(before) + 1
     assert not (stored / "stopped/before_correction").exists()
     resumed, whole = sim.load(stored / "stopped"), sim.load(stored / "run")
     # Another processor may round the last round differently.
@@ -74,7 +66,7 @@ def test_a_checkpoint_with_partial_sales_starts_again_and_keeps_its_tables(
 
 
 def test_it_keeps_them_too_where_a_plugin_is_trained_again(stored, csv_bytes, monkeypatch, capsys):
-    monkeypatch.setattr("sim.store.checkpoint.is_plugin", lambda group, kind: group == "aggregator")
+    internals.take_the_aggregator_for_a_plugin(monkeypatch)
     before = csv_bytes(stored / "stopped")
     assert main([f"resume='{stored / 'stopped'}'"]) == 0
     assert "trained again" in capsys.readouterr().err
@@ -93,13 +85,10 @@ def test_a_plan_finds_its_runs_after_a_setting_was_added(stored):
 
 
 @pytest.fixture
-def half_finished(tmp_path, monkeypatch, sales_as_in_0_1, unreported):
+def half_finished(tmp_path, importable, sales_as_in_0_1, no_sweep_report):
     """The sweeps that release 0.1 left unfinished, with the plug-in that one of them names."""
-    manual = (STORED.parents[1] / "docs/extending.md").read_text("utf-8")
-    (tmp_path / "patient.py").write_text(manual.split("```python\n")[1].split("```")[0])
-    monkeypatch.syspath_prepend(tmp_path)
-    yield shutil.copytree(STORED / "release-0.1", tmp_path / "stored")
-    sys.modules.pop("patient", None)
+    importable(folder := shutil.copytree(STORED / "release-0.1", tmp_path / "stored"))
+    return folder
 
 
 def assert_as_if_unbroken(run, folder):
@@ -188,6 +177,5 @@ def test_opening_a_run_imports_no_plugin(half_finished):
     ],
 )
 def test_a_correction_bears_on_older_runs_of_its_own_settings_alone(line, corrected):
-    settings = asdict(request_of(line.split()).jobs[0].settings)
-    assert bool(missed_corrections(settings, {})) == corrected
-    assert not missed_corrections(settings, {"revision": REVISION})
+    assert internals.is_uncorrected(line.split(), stored_by_0_1=True) == corrected
+    assert not internals.is_uncorrected(line.split(), stored_by_0_1=False)

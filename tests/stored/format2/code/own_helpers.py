@@ -1,0 +1,5 @@
+"""A file that the plug-ins import, and which their hash therefore covers."""
+
+
+def between(start, end, share):
+    return start + share * (end - start)
