@@ -18,7 +18,14 @@ from maps.traces.part import NOT_A_VEHICLE, NoTraceError, Part, table_part
 _KINDS = ("vehicle", "person", "container")
 _OTHER_TYPES = ["DEFAULT_PEDTYPE", "DEFAULT_CONTAINERTYPE"]
 # With --output.column-header plain. --fcd-output.attributes can leave out the last three.
-_PLAIN_HEADER = ["time", "id", "x", "y", "type", "pos", "edge"]
+_PLAIN_HEADER = {"time", "id", "x", "y", "type", "pos", "edge"}
+_ATTRIBUTES = _PLAIN_HEADER | {
+    *("z", "angle", "speed", "lane", "slope", "signals", "acceleration", "accelerationlat"),
+    *("distance", "odometer", "poslat", "speedlat", "leaderid", "leaderspeed", "leadergap"),
+    *("vehicle", "tag", "speedrelative", "speedvec", "accelerationvec", "arrivaldelay", "delay"),
+    *("personnumber", "containernumber", "route", "waiting", "eclass", "fuel", "electricity"),
+    *("co2", "co", "hc", "nox", "pmx", "noise"),
+}
 _LONGEST_SECONDS = 10**7  # A larger time is a Unix time, and no simulation's.
 
 KNOWN = frozenset(kind + name for kind in _KINDS for name in ("id", "x", "y"))
@@ -36,7 +43,7 @@ def read(table: Table) -> Part:
     # xml2csv gives people and containers columns of their own.
     other_ids = [key for key in ("personid", "containerid") if key in table.columns]
     other_ids = other_ids if prefix == "vehicle" else []
-    signs = [prefix + name for name in ("lane", "edge", "type")]
+    signs = [prefix + name for name in ("lane", "edge", "type", "tag")]
     optional = [key for key in signs if key in table.columns]
     other_types = list(_OTHER_TYPES)
     if prefix in _KINDS[1:] and prefix + "type" in optional:
@@ -56,7 +63,9 @@ def read(table: Table) -> Part:
                     "y": table.numbers(chunk[y]),
                     "has_lane": text[prefix + "lane"].notna(),
                     "has_edge": text[prefix + "edge"].notna(),
-                    "other": named_elsewhere | text[prefix + "type"].isin(other_types),
+                    "other": named_elsewhere
+                    | text[prefix + "tag"].isin(_KINDS[1:])
+                    | text[prefix + "type"].isin(other_types),
                 }
             )
 
@@ -67,7 +76,7 @@ def read(table: Table) -> Part:
         other = ~has_lane & (other | names.notna())
     elif prefix + "edge" in optional and _are_apart(names[~has_edge], names[has_edge]):
         other |= has_edge
-    elif not other_ids:
+    elif not other_ids and prefix + "tag" not in optional:
         table.note(
             "no row has a lane, so people and containers may be taken for vehicles. "
             "If the run has any, let SUMO put them in a --person-fcd-output."
@@ -85,19 +94,22 @@ def _prefix(table: Table) -> str | None:
     for kind in _KINDS:
         if keys >= {"timesteptime", kind + "id", kind + "x", kind + "y"}:
             return kind
-    return "" if keys >= set(_PLAIN_HEADER) or _has_sumos_cells(table) else None
+    return "" if keys >= _PLAIN_HEADER or _has_sumos_cells(table) else None
 
 
 def _has_sumos_cells(table: Table) -> bool:
     """Tell a short plain header from that of any other table of positions, by the first rows."""
-    if list(table.columns)[:4] != _PLAIN_HEADER[:4]:
+    if not {"time", "id", "x", "y"} <= set(table.columns) <= _ATTRIBUTES:
         return False
-    times, lanes, types = (
-        table.sample(key) if key in table.columns else [] for key in ("time", "lane", "type")
+    times, lanes, types, tags = (
+        table.sample(key) if key in table.columns else [] for key in ("time", "lane", "type", "tag")
     )
-    return all(parse_seconds(time) < _LONGEST_SECONDS for time in times) and (
+    in_seconds = sum(parse_seconds(time.replace(",", ".")) < _LONGEST_SECONDS for time in times)
+    fitting = sum(bool(re.fullmatch(r"(.+_\d+)?", lane)) for lane in lanes)
+    return in_seconds > len(times) / 2 and (
         "edge" in table.columns
-        or ("lane" in table.columns and all(re.fullmatch(r"(.+_\d+)?", lane) for lane in lanes))
+        or any(tag in _KINDS for tag in tags)
+        or fitting > 0.9 * len(lanes)
         or any(re.fullmatch("DEFAULT_[A-Z]+TYPE", name) for name in types)
     )
 

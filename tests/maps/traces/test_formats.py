@@ -152,6 +152,7 @@ def test_people_in_sumo_tables(read):
         ("type;speed", "DEFAULT_PEDTYPE;1", "bus;9"),
         ("lane", "", "e_0"),
         ("edge", "e", ""),
+        ("edge;tag", "e;person", "e;vehicle"),
     ],
 )
 def test_people_under_any_plain_header(read, columns, person, car):
@@ -163,6 +164,11 @@ def test_people_under_any_plain_header(read, columns, person, car):
     assert (trace.names, trace.dropped) == (["car0"], {"not a vehicle": 4})
     named = read(text, columns={"vehicle": "id"})
     assert (len(named.names), "SUMO's people" in " ".join(named.notes)) == (2, True)
+
+
+def test_a_table_with_columns_of_its_own_keeps_its_degrees(read):
+    trace = read("time;id;x;y;edge;lon;lat\n" + rows("{n};a;5000;{n};e;{x};45.02"))
+    assert list(trace.legs["district"]) == [0, 1]
 
 
 @pytest.mark.parametrize(("column", "cell"), [("lane", "2"), ("edge", "e")])
