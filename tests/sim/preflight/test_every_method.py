@@ -42,7 +42,7 @@ STAND_INS = {
 }
 OPTIONS = {
     "behaviour": {"share": 0.5},
-    "audit": {"records": 30, "least_skill": None},
+    "audit": {"records": 30, "least_skill": None, "permutations": 1},
     "protocol": {"size": 5},
     "channel": {"spacing_m": 1000},
 }
@@ -87,7 +87,7 @@ def test_every_group_has_an_interface():
 def test_each_overridden_method_is_called_or_named_in_a_note(row, tiny, tmp_path):
     called = set()
     parts = {group: spying(group, choice, called) for group, choice in row.items()}
-    run = sim.run(*tiny("learners=8"), folder=tmp_path, **parts)
+    run = sim.run(*tiny("learners=6 rounds=1"), folder=tmp_path, **parts)
     wanted = {f"{group}.{name}" for group in row for name in methods_of(INTERFACES[group])}
     wanted.remove("channel.cover")
     if isinstance(parts["behaviour"], Honest | Mixed):

@@ -6,8 +6,9 @@ setting until it has one in `IDLE`.
 
 import json
 import re
-from dataclasses import fields, is_dataclass
-from functools import cache
+from dataclasses import asdict, fields, is_dataclass, replace
+from functools import cache, reduce
+from operator import getitem
 from pathlib import Path
 
 import geopandas as gpd
@@ -15,25 +16,29 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import OmegaConf
 from PIL import Image
 
 import conf
 import sim
-from sim.config.compose import COMMAND
+from sim.config.compose import COMMAND, request_of
 from sim.config.groups import GROUPS
 from sim.config.overrides import key_of
 from sim.config.parts import BASES, import_class
+from sim.config.settings import settings_from
 from sim.config.validation import flat
+from sim.engine import dataset, folders
 from sim.errors import explain
 from sim.preflight.rules import RULES
 from tests.choices import all_options
 
+PARSER = OverridesParser.create()
 SIGNS = "dataset=signs dataset.count=200 model=mlp evaluation.pooled_steps=1 -accidents.count"
 CNN = f"{SIGNS} model=cnn -learner.hidden fleet.cycles_per_record=1e6 model.channels=[1,1]"
 TABLE = (
     "dataset=table dataset.path=@table.csv dataset.label=kind evaluation.pooled_steps=1 "
-    "-accidents.count"
+    "-accidents.count dataset.place=false"
 )
 ARRAYS = "dataset.path=@grey.npz evaluation.pooled_steps=1 -accidents.count model=mlp"
 TRACE = "trace.path=@trace.csv -fleet.size schedule.warmup_minutes=60 -districts.region"
@@ -90,8 +95,9 @@ EFFECTS = {
         selector.caution=0 selector.doubt=9
     """,
     "mechanism=cost_menu market.cost_spread=0.5 market.budget_per_vehicle=0.1": """
-        mechanism.classes=2 mechanism.budgeting=expected
+        mechanism.budgeting=expected
     """,
+    "mechanism=cost_menu market.cost_spread=0.5": "mechanism.classes=2",
     "aggregator=evidence": "aggregator.prior=1",
     "aggregator=fedadam": """
         aggregator.rate=1 +aggregator.rate_decay=1 +aggregator.beta1=0 +aggregator.beta2=0
@@ -127,14 +133,14 @@ EFFECTS = {
     f"{LENIENT} audit=shapley": "audit.threshold=9 audit.permutations=1",
     SIGNS: "dataset.count=240 model.hidden=[3] evaluation.pooled_steps=30",
     CNN: "model.channels=[2,1] model.hidden=[3]",
-    f"{TABLE} dataset.place=false dataset.features=[size] evaluation.pooled_steps=90": """
+    f"{TABLE} dataset.features=[size] evaluation.pooled_steps=90": """
         convergence.accuracy_share=0.1
     """,
     TABLE: """
         dataset.path=@other.csv dataset.label=colour dataset.features=[size] dataset.exclude=[size]
-        dataset.categories=[doors] dataset.max_categories=2 dataset.place=false
-        dataset.timezone=Asia/Tokyo
+        dataset.categories=[doors] dataset.max_categories=2 dataset.place=true
     """,
+    f"{TABLE} dataset.place=true": "dataset.timezone=Asia/Tokyo",
     f"dataset=images {ARRAYS} dataset.path=@images dataset.size=8": "dataset.size=4",
     "model._target_=torch.nn.Linear -learner.hidden fleet.cycles_per_record=9": """
         +trainer.stack_own_model=true
@@ -159,7 +165,7 @@ READ = {
     """,
     "channel=stations channel.path=@stations.csv": "channel.crs=none channel.columns={x:none}",
     "channel=stations channel.path=@stations.geojson": "channel.layer=none",
-    TABLE: """
+    f"{TABLE} dataset.place=true": """
         dataset.columns=[a] dataset.x=none dataset.y=none dataset.date=none dataset.weekday=none
         dataset.time=none dataset.crs=none dataset.numbers=[none]
     """,
@@ -211,7 +217,7 @@ IDLE = {
     f"dataset=mnist {ARRAYS} convergence.measure=accuracy": """
         evaluation.test_share=0.5 convergence.skill_share=0.1
     """,
-    f"{TABLE} dataset.place=false": "dataset.crs=EPSG:4326",
+    TABLE: "dataset.crs=EPSG:4326",
 }
 
 
@@ -289,15 +295,37 @@ def files(tmp_path_factory, tiny):
     return folder
 
 
+@pytest.fixture(scope="module", autouse=True)
+def _read_files_once(_set_up_once):
+    """The files never change, so the same sources give the same inputs."""
+    read, known = dataset.load_inputs, {}
+
+    def inputs(**sources):
+        if "points" in sources or repr(sources) not in known:
+            known[repr(sources)] = read(**sources)
+        return known[repr(sources)]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(dataset, "load_inputs", inputs)
+        yield
+
+
 @pytest.fixture(scope="module")
 def outcome(files, tiny, tmp_path_factory):
     """Return a run's results and its notes, or None and the error that stopped it."""
 
+    def with_paths(lines):
+        return [line.replace("@", f"{files.as_posix()}/") for line in lines]
+
     @cache
-    def run(*lines):
+    def job_of(start):
+        return request_of(with_paths(tiny(start))).jobs[0]
+
+    @cache
+    def run(start, more=""):
         folder = tmp_path_factory.mktemp("run")
         try:
-            sim.run(*(line.replace("@", f"{files.as_posix()}/") for line in lines), folder=folder)
+            folders.start(changed(job_of(start), with_paths(more.split())), folder)
         except Exception as error:
             if not explain(error):
                 raise
@@ -306,11 +334,19 @@ def outcome(files, tiny, tmp_path_factory):
         tables = [*folder.glob("*.csv"), *folder.rglob("*.parquet")]
         results = {path.name: path.read_bytes() for path in tables}
         results |= {key: summary[key] for key in ("pooled", "convergence", "training")}
-        if "convergence.skill_share" in map(key_of, lines):  # The summary repeats it as given.
-            results["convergence"]["skill_share"] = 0.5
+        del results["convergence"]["skill_share"]  # The summary repeats it as it was given.
         return results, " ".join(summary["notes"])
 
-    return lambda *texts: run(*tiny(*texts))
+    return run
+
+
+def changed(job, lines):
+    """Give a job more overrides. Composing it anew would take a third of these tests' time."""
+    values = asdict(job.settings)
+    for override in PARSER.parse_overrides(lines):
+        *path, name = override.key_or_group.split(".")
+        reduce(getitem, path, values)[name] = override.value()
+    return replace(job, settings=settings_from(values), overrides=[*job.overrides, *lines])
 
 
 def ignored_in(notes):
