@@ -154,16 +154,17 @@ def test_the_gain_is_of_the_same_vehicles_with_scipys_paired_interval(runs):
 
 
 @pytest.mark.parametrize(
-    ("n", "low", "high", "verdict"),
+    ("n", "low", "high", "p_value", "verdict"),
     [
-        (3, 1, 3, "cheating pays"),
-        (3, -3, -1, "cheating earns less"),
-        (3, -1, 3, "not settled"),
-        (3, 0, 0, "no difference"),
+        (3, 1, 3, 0.013, "cheating pays"),
+        (3, -3, -1, 0.013, "cheating earns less"),
+        (3, -1, 3, 0.16, "not settled"),
+        (3, 2, 2, 0.25, "not settled"),
+        (3, 0, 0, float("nan"), "no difference"),
     ],
 )
-def test_a_gain_is_settled_only_by_its_interval(n, low, high, verdict):
-    gain = Statistic(n, 0, 0, (low + high) / 2, low, high, 0.5)
+def test_a_gain_is_settled_by_its_interval_and_the_sign_test(n, low, high, p_value, verdict):
+    gain = Statistic(n, 0, 0, (low + high) / 2, low, high, p_value)
     assert Gain(0, "idle", gain, gain, gain).verdict == verdict
 
 

@@ -34,6 +34,8 @@ def runs(tmp_path_factory):
     folder = tmp_path_factory.mktemp("runs")
     for name, line in LINES.items():
         settings = dict(each.split("=") for each in f"{DEALT} {line}".split())
+        if settings["mechanism"] == "none":
+            del settings["market.unit_cost"]
         sim.run(*map("=".join, settings.items()), folder=folder / name)
     return folder
 
