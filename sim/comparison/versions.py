@@ -10,6 +10,7 @@ from sim.config.settings import SOURCES, canonical_json
 from sim.store.run import Run
 from sim.store.upgrades import (
     SALES,
+    had_second_softmax,
     has_partial_sales,
     may_have_misread,
     missed_corrections,
@@ -69,14 +70,20 @@ def _missed(runs: Sequence[Run]) -> list[list[str]]:
 
     An older run misread its files if a newer one has read something else from the same bytes.
     """
-    older = [may_have_misread(run.settings, run.summary) for run in runs]
-    readings = list(map(_reading, runs))
-    right = dict(reading for reading, old in zip(readings, older, strict=True) if not old)
+    readings = [(run.summary.get("revision", 0), *_reading(run)) for run in runs]
+    newest = {files: (revision, read) for revision, files, read in sorted(readings)}
+    misread = [
+        revision < newest[files][0] and read != newest[files][1]
+        for revision, files, read in readings
+    ]
+    flattened = had_second_softmax([(run.settings, run.summary) for run in runs])
     return [
         missed_corrections(run.settings, run.summary)
-        + ["the reading of their input files"] * (old and right.get(files, read) != read)
+        + ["the reading of their input files"]
+        * (differs and may_have_misread(run.settings, run.summary))
         + ["partial sales"] * _sold_in_part(run)
-        for run, old, (files, read) in zip(runs, older, readings, strict=True)
+        + ["a model that gives probabilities"] * twice
+        for run, differs, twice in zip(runs, misread, flattened, strict=True)
     ]
 
 
@@ -87,7 +94,7 @@ def _sold_in_part(run: Run) -> bool:
 
 def _reading(run: Run) -> tuple[str, str]:
     """Return texts that identify the files which a run read, and what it found in them."""
-    sources = [run.settings[name] | {"path": None} for name in SOURCES]
+    sources = [run.settings[name] | {"path": None} for name in (*SOURCES, "dataset")]
     inputs = run.summary["inputs"]
     found = [(inputs.get(name) or {}).get(key) for name in READ for key in READ[name].split()]
     return canonical_json([sorted(run.summary["hashes"].values()), sources]), canonical_json(found)

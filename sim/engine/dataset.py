@@ -14,6 +14,7 @@ from agents.partitions import Partition, Recorded, Regional
 from agents.partitions.base import placed
 from agents.seeds import stream
 from maps import Inputs, load_inputs
+from maps.io.archives import check_packed
 from sim.config.job import Job
 from sim.config.overrides import key_of
 from sim.config.parts import build, learns_accidents, starting_weights
@@ -52,6 +53,8 @@ class _Context:
 def dataset_of(settings: Settings, source: Source | None = None) -> Dataset:
     """Load the dataset that the settings name, or that of a `source` which is built already."""
     require_memory(settings)
+    if (weights := starting_weights(settings.model)) and Path(weights).is_file():
+        check_packed(Path(weights))  # What torch.save writes is a zip.
     source = source or build("dataset", settings.dataset)
     dataset = source.load(_Context(settings))
     return replace(dataset, notes=[*dataset.notes, *_weights_notes(settings)])

@@ -38,6 +38,7 @@ from sim.store.upgrades import (
     SALES,
     has_partial_sales,
     may_have_misread,
+    may_not_replay,
     missed_corrections,
 )
 
@@ -194,7 +195,7 @@ class Progress:
     def _restore(self, settings: Settings) -> dict[str, Any]:
         """Restore the model and return the checkpoint's facts, or nothing to start from round 1."""
         stored, state = read_checkpoint(self._path)
-        self._may_not_replay = stored.get("revision", 0) < SALES
+        self._may_not_replay = may_not_replay(asdict(settings), stored)
         if changed := {name for name, _ in stored["hashes"].items() ^ self._hashes.items()}:
             # The reader of a folder now takes files that it used to pass over.
             grown = stored["hashes"].items() < self._hashes.items()
@@ -211,7 +212,8 @@ class Progress:
             print(RETRAINING, file=sys.stderr)
             # Nothing is replayed here, so only the tables can show that the rounds will differ.
             sales = self._path.with_name("selections.csv")
-            if self._may_not_replay and sales.exists() and has_partial_sales(read_table(sales)):
+            sold_before = stored.get("revision", 0) < SALES and sales.exists()
+            if sold_before and has_partial_sales(read_table(sales)):
                 self._keep_old_tables()
             return {}
         if self._may_not_replay and state["weights"].nbytes != self.model_bytes:
@@ -222,7 +224,8 @@ class Progress:
     def _scores_as_before(self) -> bool:
         """Tell whether the restored model scores as it did, so that the records are the same."""
         last = next(answer for asked, answer in reversed(self._replay) if asked == ["evaluate"])
-        return isclose(last["log_loss"], self._federation.evaluate().log_loss, rel_tol=1e-5)
+        now = self._federation.evaluate(self.scored_rows)
+        return isclose(last["log_loss"], now.log_loss, rel_tol=1e-5)
 
     def _start_again(self) -> NoReturn:
         self._keep_old_tables()
