@@ -14,7 +14,7 @@ from agents.garbage import rarely_collected
 from sim.config.job import OBJECT, Job
 from sim.config.overrides import as_typed
 from sim.config.parts import import_class
-from sim.config.plugins import source_hash, source_hashes
+from sim.config.plugins import same_code, source_hash, source_hashes
 from sim.engine.notes import PrintNote, print_note
 from sim.errors import SimError, explain
 from sim.report import report_run
@@ -187,7 +187,7 @@ def require_same_code(job: Job, folder: Path) -> None:
                 f"{folder}: its {group} was a Python object that its settings cannot build again, "
                 "so it cannot be resumed. Call sim.run again."
             )
-        if stored != source_hash(import_class(group, target)):
+        if not same_code(stored, source_hash(import_class(group, target))):
             raise SimError(
                 f"{folder}: the source of {target} has changed since this began, and old and new "
                 "code must not be mixed. Restore it, or use another folder for the new code. In a "

@@ -1,6 +1,5 @@
 """Why a run on biased logs ended below the base rates, and the command that does better."""
 
-import shlex
 from importlib.resources import files
 
 from learning import Learner
@@ -8,6 +7,7 @@ from sim.comparison.cheating import tells_pay
 from sim.comparison.datasets import on_accidents
 from sim.config.overrides import key_of
 from sim.config.settings import canonical_json
+from sim.config.shell import shell_line
 from sim.store.run import Run
 from sim.store.upgrades import shipped_name
 
@@ -57,7 +57,7 @@ def better_command(run: Run, python: str = "python") -> str:
     # These lines can only repeat the paper's learner here, and would overrule ours.
     replaced = ("learner", "aggregator", "method")
     kept = [line for line in run.overrides if key_of(line).split(".")[0] not in replaced]
-    return shlex.join([python, "-m", "sim", *kept, BETTER])
+    return shell_line([python, "-m", "sim", *kept, BETTER])
 
 
 def _auc_fall(run: Run) -> str:

@@ -1,7 +1,5 @@
 """The few lines that the terminal shows at the end."""
 
-import re
-import shlex
 import shutil
 import sys
 import textwrap
@@ -18,7 +16,7 @@ from sim.comparison.datasets import (
 )
 from sim.comparison.sweep import Sweep
 from sim.comparison.targets import held_round
-from sim.config.overrides import quoted
+from sim.config.overrides import as_typed
 from sim.report.run_bias import better_command, explain_bias
 from sim.report.run_costs import (
     describe_causes,
@@ -97,8 +95,7 @@ def retry_commands(sweep: Sweep) -> list[str]:
 
 def resume_command(folder: Path) -> str:
     """Return a command that is ready to paste into a shell, whatever the folder is called."""
-    plain = re.fullmatch(r"[A-Za-z0-9_./+-]+", str(folder))
-    return "python -m sim " + shlex.quote(f"resume={folder if plain else quoted(folder)}")
+    return f"python -m sim {as_typed('resume', folder)}"
 
 
 def _python() -> str:

@@ -26,7 +26,7 @@ from learning.metrics import stratified_rows
 from learning.staleness import Downloads
 from sim.config import own_metrics
 from sim.config.parts import is_plugin
-from sim.config.plugins import state_hash
+from sim.config.plugins import same_code, state_hash
 from sim.config.settings import Evaluation, Settings
 from sim.errors import SimError
 from sim.store.checkpoint_file import read_checkpoint, write_checkpoint
@@ -196,7 +196,8 @@ class Progress:
         """Restore the model and return the checkpoint's facts, or nothing to start from round 1."""
         stored, state = read_checkpoint(self._path)
         self._may_not_replay = may_not_replay(asdict(settings), stored)
-        if changed := {name for name, _ in stored["hashes"].items() ^ self._hashes.items()}:
+        then, now = stored["hashes"], self._hashes
+        if changed := {n for n in then | now if not same_code(then.get(n, ""), now.get(n, ""))}:
             # The reader of a folder now takes files that it used to pass over.
             grown = stored["hashes"].items() < self._hashes.items()
             if grown and may_have_misread(asdict(settings), stored):

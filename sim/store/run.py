@@ -10,6 +10,7 @@ import geopandas as gpd
 import pandas as pd
 
 from sim.config.groups import GROUPS
+from sim.config.overrides import as_typed
 from sim.errors import SimError
 from sim.store.files import SETTINGS, SUMMARY, read_json, unreadable
 from sim.store.tables import read_table
@@ -37,7 +38,9 @@ class Run:
     def __init__(self, folder: str | Path) -> None:
         self.folder = Path(folder)
         if not (self.folder / SUMMARY).exists():
-            raise SimError(f"{folder} is not finished. Finish it with resume={folder}.")
+            raise SimError(
+                f"{folder} is not finished. Finish it with {as_typed('resume', folder)}."
+            )
         self.summary: dict[str, Any] = read_json(self.folder / SUMMARY)
         job = read_json(self.folder / SETTINGS)
         self.settings = with_defaults(job["settings"])

@@ -250,6 +250,7 @@ def test_such_an_edit_after_the_import_is_told_from_what_runs(one, other, tmp_pa
     assert loaded(one) != loaded(other)
 
 
+@pytest.mark.skipif(sys.version_info >= (3, 14), reason="release 0.2 does not run there")
 def test_the_hash_that_release_0_2_stored_for_a_notebooks_class_is_accepted():
     exec(BODY.format("", "*, n=1", "self in {7, 8}"), scope := {"__name__": "__main__"})
     # It hashed the module's name, the method's instructions, and nothing of the other attributes.
@@ -301,3 +302,16 @@ def test_equal_objects_with_tensors_are_seeds_of_one_condition(small):
     for seed in 0, 1:
         sim.run(*small(*PLACE, f"seed={seed}"), selector=Holding(linear(0)), folder=f"all/{seed}")
     assert sim.load("all").means.query("measure == 'skill'")["low"].notna().tolist() == [True]
+
+
+def test_a_scripts_sweep_of_release_0_2_grows_as_one_condition(small, monkeypatch, tmp_path):
+    kind = type("Mine", (Random,), {"__module__": "__main__", "skip": {1}})
+    monkeypatch.setattr("__main__.Mine", kind, raising=False)
+    sweep = ["-m", *small(*PLACE), "selector=__main__.Mine", "hydra.sweep.dir=s"]
+    assert main([*sweep, "seed=0"]) == 0
+    code = source_hash(kind)
+    for path in (tmp_path / "s").rglob("*.json"):
+        path.write_bytes(path.read_bytes().replace(code.encode(), code[:12].encode()))
+    assert main([*sweep, "seed=0,1"]) == 0
+    assert {run.summary["code"]["selector"] for run in sim.load("s").runs} == {code, code[:12]}
+    assert sim.load("s").study.factors == []
