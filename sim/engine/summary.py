@@ -8,7 +8,6 @@ from typing import Any
 
 import pandas as pd
 
-from agents.settings import FleetSettings
 from learning import Federation, Metrics
 from sim.comparison.targets import round_held_from
 from sim.config.job import Job
@@ -134,13 +133,8 @@ def _spent_until(rounds: pd.DataFrame, number: int | None) -> dict[str, float | 
 
 
 def _notes(settings: Settings, rounds: pd.DataFrame, final: Metrics, goal: Goal) -> list[str]:
-    """Explain an overruled setting, an early stop and each empty score, in a sentence."""
+    """Explain an early stop and each empty score, in a sentence."""
     notes = []
-    if settings.fleet.ghz and settings.fleet.records_per_second != FleetSettings.records_per_second:
-        notes.append(
-            "fleet.records_per_second had no effect, since fleet.ghz sets the processors' speed. "
-            "To use it, set fleet.ghz=null."
-        )
     if len(rounds) < settings.rounds:
         reached = settings.convergence.stop_at_target and goal.first_round(rounds)
         cause = f"The {goal.measure} reached its target" if reached else "The global loss settled"

@@ -1,5 +1,6 @@
 import hashlib
 import shutil
+import sys
 from contextlib import contextmanager
 from functools import partial
 from importlib import import_module, reload
