@@ -101,7 +101,7 @@ def build(group: str, part: Part) -> Any:
     kind = import_class(group, target)
     # A user's model or dataset is built later, and may itself be a dataclass.
     later = group in ("model", "dataset") and is_plugin(group, kind)
-    if group in BASES and _has_own_constructor(kind):
+    if is_dataclass(kind) and not later and _has_own_constructor(kind):
         return _with_base_options(group, kind, target, options)
     if is_dataclass(kind) and not later:
         return validated(kind, options, f"{group}.")
@@ -121,14 +121,15 @@ def _has_own_constructor(kind: type) -> bool:
 
 def _with_base_options(group: str, kind: type, target: object, options: dict[str, Any]) -> Any:
     """Call a class with its own options, and then give it the checked options of its base."""
-    names = [each.name for each in fields(BASES[group]) if each.name in options]
-    base: object = validated(BASES[group], {name: options[name] for name in names}, f"{group}.")
+    parent = next(each for each in kind.__mro__ if "__dataclass_fields__" in vars(each))
+    names = [each.name for each in fields(parent) if each.name in options]
+    base: object = validated(parent, {name: options[name] for name in names}, f"{group}.")
     taken = inspect.signature(kind).parameters
     own = {name: value for name, value in options.items() if name in taken or name not in names}
     _require_options(group, kind, target, own)
     part = kind(**own)
     for name in names:
-        setattr(part, name, getattr(base, name))
+        object.__setattr__(part, name, getattr(base, name))  # The base may be frozen.
     return part
 
 

@@ -34,7 +34,7 @@ class Recorder:
 
     def __post_init__(self) -> None:
         self._mix = class_tables.ClassMix(self.dataset.train)
-        self.malformed = 0
+        self.malformed, self._market = 0, True
         # The map of ζ shows the last round that selected a vehicle.
         self._example: Round | None = None
         self._own_scores: dict[int, dict[str, float | None]] = {}
@@ -51,6 +51,7 @@ class Recorder:
         self.progress.record(done.number, tables)
         self._mix.add(accounts)
         self.malformed += done.aggregation.malformed
+        self._market = done.deal.menu.priced
         if done.outcomes:
             self._example = done
         if self.log:
@@ -66,7 +67,7 @@ class Recorder:
             rows = ["record", *map(str, dataset.test_rows), ""]
             write_text(folder / "test_records.csv", "\n".join(rows))
         places.save(folder)
-        map_tables.write_vehicles(folder, self.sellers, reputation)
+        map_tables.write_vehicles(folder, self.sellers, reputation, self._market)
         map_tables.write_routes(folder, world, places)
         map_tables.write_qoi(folder, self._example, world, places)
         chances = federation.probabilities()

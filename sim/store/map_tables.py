@@ -17,14 +17,14 @@ from sim.store.geography import Geography
 from sim.store.tables import write_table
 
 
-def write_vehicles(folder: Path, sellers: Sellers, reputation: Reputation) -> None:
+def write_vehicles(folder: Path, sellers: Sellers, reputation: Reputation, market: bool) -> None:
     """Write each vehicle's kind, unit cost, speed of training, behaviour and final reputation."""
     world, cheats = sellers.world, sellers.cheats
     numbers = range(len(world.vehicles))
     table = {
         "vehicle": numbers,
         "kind": [vehicle.kind for vehicle in world.vehicles],
-        "unit_cost": sellers.books.unit_costs,
+        "unit_cost": sellers.books.unit_costs if market else None,
         "records_per_second": world.records_per_second,
     }
     if world.terrain.trace:

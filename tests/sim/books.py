@@ -94,6 +94,7 @@ class _Books:
         assert not self.rounds["paid"].any()
         assert self.run.rounds.filter(regex="profit|welfare|budget|worth|ic_").isna().all(axis=None)
         assert self.run.selections["cost"].isna().all()
+        assert self.run.table("vehicles")["unit_cost"].isna().all()
         assert_array_equal(chosen["zeta_sold"], chosen["zeta_collected"])
         kept_back = chosen["logged"] - chosen["records"]
         audited = self.run.choices["audit"] != "none"

@@ -14,7 +14,9 @@ import sim
 from agents import AgentError, Selector
 from agents.selectors import Oort, Random
 from economics import MarketError
+from learning import FedAdam
 from sim.cli import main
+from sim.config.parts import build
 from sim.config.plugins import same_code, source_hash, state_hash
 
 PLACE = ("districts.region=[Leeds,Bradford]", "accidents.count=1000", "rounds=2", "market.types=2")
@@ -316,3 +318,15 @@ def test_a_scripts_sweep_of_release_0_2_grows_as_one_condition(small, monkeypatc
     assert main([*sweep, "seed=0,1"]) == 0
     assert {run.summary["code"]["selector"] for run in sim.load("s").runs} == {code, code[:12]}
     assert sim.load("s").study.factors == []
+
+
+class CountingAdam(FedAdam):
+    def __init__(self, start=0):
+        super().__init__()
+        self.calls = start
+
+
+def test_the_constructor_of_a_subclass_of_ours_is_called(monkeypatch):
+    monkeypatch.setitem(sys.modules, "counting", sys.modules[__name__])
+    part = build("aggregator", {"_target_": "counting.CountingAdam", "start": 3, "rate": 0.5})
+    assert (part.calls, part.rate) == (3, 0.5)

@@ -12,6 +12,7 @@ def test_a_round_that_waits_for_late_vehicles_is_told_from_an_idle_one():
     times["aggregated_at"] = [60, 120, 130, 190, 250]
     counts = {"selected": [1, 0, 0, 1, 0], "aggregated": [0, 0, 1, 0, 0], "connected": 3}
     rounds = pd.DataFrame({"round": range(1, 6), **times, **counts, "missed": 0, "rejected": 0})
+    rounds["budget"] = 25
     selections = pd.DataFrame({"round": [1, 4], "records": [5, 0], "seconds": [130, None]})
     assert [note.split(", so")[0] for note in idle_notes(rounds, selections, allowed=240)] == [
         "In 1 of 5 rounds the selector chose nobody",

@@ -73,4 +73,4 @@ def test_a_run_stops_once_its_loss_has_stayed_within_the_band(simulate, toleranc
 
 def test_a_speed_that_the_gigahertz_overrule_gets_a_note(simulate):
     run = simulate("districts.region=Leeds", "fleet.ghz=1", "fleet.records_per_second=5")
-    assert "fleet.records_per_second had no effect" in str(run.summary["notes"])
+    assert "ignores fleet.records_per_second" in str(run.summary["notes"])
