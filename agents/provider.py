@@ -1,27 +1,28 @@
 """The vehicular service provider (VSP): the process that runs the rounds."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from itertools import groupby
 
 import numpy as np
 
-from agents.claims import Fleet
-from agents.errors import AgentError
+from agents.common.errors import AgentError
+from agents.common.real_time import Stopwatch
+from agents.common.seeds import stream
+from agents.common.settings import Schedule
 from agents.protocols import Fixed, Protocol
 from agents.protocols.base import Timetable, plan_round, updates_to_take, waits_for_deadline
-from agents.reputation import Reputation
-from agents.rounds import Aggregation, Contract, Deal, Round, Selection
-from agents.seeds import stream
-from agents.selectors.base import Reports, Selector, choose
-from agents.settings import Schedule
-from agents.stopwatch import Stopwatch
-from agents.tasks import Steps
+from agents.radio.tasks import Steps
+from agents.selectors import IGNORE_MOTION
+from agents.selectors.base import Reports, Selector, checked_choice, choose
+from agents.trading.claims import Fleet, Poll
+from agents.trading.reputation import Reputation
+from agents.trading.rounds import Aggregation, Contract, Deal, Round, Selection
 from economics import Market, Mechanism, Terms, agree, settle
 from economics.settlement import share_by_contribution
 from learning import Metrics
-from learning.staleness import Downloads
+from learning.server.staleness import Downloads
 
 
 @dataclass(kw_only=True, eq=False)
@@ -44,6 +45,8 @@ class Provider:
         reputation: Remembers the audits, and bars the vehicles that keep failing them.
         pays_by_contribution: Whether accepted updates share their pay by what the audit measured.
         watch: Receives the real time that each activity takes.
+        done: Whether the last round has been played.
+        unsettled: The rounds that have ended, from the first that still has an open contract.
     """
 
     fleet: Fleet
@@ -63,16 +66,23 @@ class Provider:
     watch: Stopwatch = field(default_factory=Stopwatch)
 
     def __post_init__(self) -> None:
-        # The contracts whose outcomes the selector has yet to hear, and the rounds that hold them.
+        self.done = False
+        # The contracts whose outcomes the selector has yet to hear.
         self._open: list[Contract] = []
-        self._unsettled: deque[Round] = deque()
+        self.unsettled: deque[Round] = deque()
+        # The round under way, and the vehicles that were asked for their loss in it.
+        self._number, self._start, self._times = 0, 0.0, Timetable(0, 0, 0)
+        self._probed: list[int] = []
 
     def run(
         self,
         on_round: Callable[[Round], None],
         stops_after: Callable[[Aggregation], bool] = lambda aggregation: False,
     ) -> Steps:
-        """Take the paper's seven steps in each round. Pass the result to `World.run`.
+        """Take the paper's seven steps in each round. Pass the result to `World.start`.
+
+        The process pauses before each selection. `World.resume` then brings the vehicles that the
+        caller chose, or None to leave that to the selector.
 
         Args:
             on_round: Receives each round in turn, once all its contracts have an outcome.
@@ -81,10 +91,11 @@ class Provider:
         start: float = self.first_round
         for number in range(1, self.rounds + 1):
             times = plan_round(self.protocol, start, self.schedule)
+            self._number, self._start, self._times, self._probed = number, start, times, []
 
             # 1 to 3. See who is connected, and select by place and quality of information.
             yield from self.fleet.wait(start)
-            selection = self._select(number, start, times)
+            selection = self._select((yield self.fleet.pause()))
 
             # 4. They drive and collect.
             yield from self.fleet.wait(times.contracts)
@@ -99,22 +110,39 @@ class Provider:
 
             # 7. Pay, and value the model by its accuracy and freshness.
             last = stops_after(aggregation) or number == self.rounds
-            self._unsettled.append(Round(selection=selection, deal=deal, aggregation=aggregation))
+            self.unsettled.append(Round(selection=selection, deal=deal, aggregation=aggregation))
             self._settle(on_round, last=last)
             if last:
+                self.done = True
                 return
 
-    def _select(self, number: int, now: float, times: Timetable) -> Selection:
-        """Show the connected vehicles' reports to the selector, and record its choice."""
-        fleet, busy = self.fleet, [contract.vehicle for contract in self._open]
-        table, counts, connected = fleet.poll(excluded=busy + self.reputation.barred())
-        table["reputation"] = self.reputation.of(table.index)
-        places = self.learners - len(busy)
-        self.reputation.advance(places / self.learners)
-        probed: list[int] = []
+    def reports(self) -> Reports:
+        """Return what the vehicles report while the process is paused. This changes nothing."""
+        return self._reports(self._poll(motion=True), self._probed)
+
+    def checked(self, vehicles: Iterable[int]) -> list[int]:
+        """Return a caller's choice as a list, or raise `AgentError` if it may not be made."""
+        eligible = self._poll(motion=False).vehicles.index
+        return checked_choice(vehicles, eligible, self._places, f"step, round {self._number}")
+
+    @property
+    def _places(self) -> int:
+        """How many vehicles may be selected now."""
+        return self.learners - len(self._open)
+
+    def _poll(self, *, motion: bool) -> Poll:
+        """Gather the reports of the connected vehicles that are neither at work nor barred."""
+        busy = [contract.vehicle for contract in self._open]
+        poll = self.fleet.poll(busy + self.reputation.barred(), motion=motion)
+        poll.vehicles["reputation"] = self.reputation.of(poll.vehicles.index)
+        return poll
+
+    def _reports(self, poll: Poll, probed: list[int]) -> Reports:
+        """Put a poll into the form that a selector sees. `probed` gains each vehicle it asks."""
+        fleet, number, times = self.fleet, self._number, self._times
 
         def loss(vehicle: int) -> float:
-            if vehicle not in table.index:
+            if vehicle not in poll.vehicles.index:
                 raise AgentError(
                     f"selector {type(self.selector).__name__}, round {number}: it asked vehicle "
                     f"{vehicle}, which is offline, for its loss. Ask reports.vehicles.index only."
@@ -122,32 +150,44 @@ class Provider:
             probed.append(vehicle)
             return fleet.loss(vehicle)
 
-        reports = Reports(
+        return Reports(
             round=number,
-            vehicles=table.copy(),  # A selector's edits must not reach the run's tables.
-            counts=counts,
+            vehicles=poll.vehicles.copy(),  # A selector's edits must not reach the run's tables.
+            counts=poll.counts,
             loss=loss,
-            wait_seconds=times.contracts - now,
+            wait_seconds=times.contracts - self._start,
             deadline_seconds=times.expiry - times.contracts,
             download_bytes=fleet.download_bytes,
             upload_bytes=fleet.upload_bytes,
             cover=fleet.cover,
+            places=self._places,
         )
-        with self.watch("selection"):
-            chosen = choose(self.selector, reports, places, stream(self.seed, "selector", number))
+
+    def _select(self, chosen: list[int] | None) -> Selection:
+        """Record the caller's choice of vehicles or, if it made none, ask the selector for one."""
+        # Most of our selectors read no positions, which are slow to gather for a large fleet.
+        poll = self._poll(motion=chosen is None and type(self.selector) not in IGNORE_MOTION)
+        probed = self._probed
+        if chosen is None:
+            reports = self._reports(poll, probed := [])
+            rng = stream(self.seed, "selector", self._number)
+            with self.watch("selection"):
+                chosen = choose(self.selector, reports, self._places, rng)
+        self.fleet.count_selection()
+        self.reputation.advance(self._places / self.learners)
         return Selection(
-            time=now,
-            connected=connected,
-            reported=table.loc[chosen],
+            time=self._start,
+            connected=poll.connected,
+            reported=poll.vehicles.loc[chosen],
             probes=len(probed),
-            positions=fleet.positions(chosen),
+            positions=self.fleet.positions(chosen),
         )
 
     def _contract(self, number: int, times: Timetable, vehicles: list[int]) -> Deal:
         """Agree contracts on the vehicles' logs as they are now, and set them to work."""
         offers = self.fleet.offers(vehicles, times.expiry - times.contracts)
         # Each free place has its share of the budget, so the open contracts never exceed it.
-        budget = self.terms.budget_per_vehicle * (self.learners - len(self._open))
+        budget = self.terms.budget_per_vehicle * self._places
         market = Market(offers.zeta, budget=budget, unit_cost=offers.unit_cost, terms=self.terms)
         with self.watch("contracts"):
             menu = agree(self.mechanism, market, stream(self.seed, "mechanism", number))
@@ -162,7 +202,7 @@ class Provider:
                 sold=promise.sold,
                 task=promise.delivery,
             )
-            for i, promise in enumerate(self.fleet.sell(number, agreed.sold, times.expiry))
+            for i, promise in enumerate(offers.sell(number, agreed.sold, times.expiry))
         ]
         self._open += contracts
         return Deal(time=times.contracts, market=market, menu=menu, contracts=contracts)
@@ -230,8 +270,8 @@ class Provider:
                 contract.close()
         self.selector.observe([each.outcome for each in self._open if each.outcome])
         self._open = [contract for contract in self._open if not contract.outcome]
-        while self._unsettled and self._unsettled[0].is_closed:
-            on_round(self._unsettled.popleft())
+        while self.unsettled and self.unsettled[0].is_closed:
+            on_round(self.unsettled.popleft())
 
     def _model_quality(self, metrics: Metrics) -> float:
         """Return χ, from 0 to 1: the model's accuracy, or its share of the pooled skill."""

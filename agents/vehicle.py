@@ -11,16 +11,16 @@ from typing import Self
 
 import simpy
 
-from agents.errors import AgentError
-from agents.mobility import ABSENT, DRIVING, Itinerary, Leg, Terrain
+from agents.common.errors import AgentError
+from agents.common.settings import MINUTE, LinkSettings
+from agents.mobility import ABSENT, DRIVING, Itinerary, Leg, WorldInputs
 from agents.mobility.ways import Span, TrackedLegs, Way
-from agents.settings import MINUTE, LinkSettings
-from agents.tasks import Attempt, Sending, Steps, Task, work
+from agents.radio.tasks import Attempt, Sending, Steps, Task, work
 from maps.roads.network import Point
 
 
 @dataclass(frozen=True, eq=False)
-class Shared:
+class FleetState:
     """What all vehicles share: the links' figures by district, and buffers for their events.
 
     Attributes:
@@ -40,7 +40,7 @@ class Shared:
     links: "array[float]" = field(default_factory=lambda: array("d"))
 
     @classmethod
-    def on(cls, terrain: Terrain, link: LinkSettings) -> Self:
+    def on(cls, terrain: WorldInputs, link: LinkSettings) -> Self:
         """Set each district's figures geometrically, by its rank in traffic per area."""
         density = terrain.districts["distance"] / terrain.districts.area
         count = len(density)
@@ -61,7 +61,7 @@ class Vehicle:
     """A vehicle that follows its itinerary and carries out the provider's tasks.
 
     Under the channel `Spells`, it is connected while it has a signal and is not absent. Under any
-    other it only drives, and `agents.links` works out its link from its position.
+    other it only drives, and `agents.world.links` works out its link from its position.
 
     Args:
         env: The SimPy environment in which its processes run.
@@ -88,7 +88,7 @@ class Vehicle:
         env: simpy.Environment,
         number: int,
         itinerary: Itinerary,
-        shared: Shared,
+        shared: FleetState,
         random: Callable[[], float] | None = None,
     ) -> None:
         self.number, self.kind = number, itinerary.kind

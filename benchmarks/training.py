@@ -23,10 +23,10 @@ from torch import nn
 from benchmarks.digits import digits_file, digits_name
 from benchmarks.timing import Row, in_turns
 from learning import Cnn, Federation, Learner, Mlp, Records
-from learning.datasets.numbers import Numbers
-from learning.datasets.pixels import Pixels
-from learning.datasets.records import FEATURES, Data
-from learning.datasets.samples import Integers, Samples
+from learning.data.numbers import Numbers
+from learning.data.pixels import Pixels
+from learning.data.records import FEATURES, Data
+from learning.data.samples import Integers, Samples
 from learning.models.modules import ModelFactory, build_model
 
 if TYPE_CHECKING:

@@ -7,14 +7,14 @@ from collections.abc import Iterator
 
 import simpy
 
-from agents.mobility import Terrain, Trips
+from agents.common.settings import FleetSettings
+from agents.mobility import Trips, WorldInputs
 from agents.partitions import Recorded
-from agents.settings import FleetSettings
-from agents.world import World
+from agents.world.fleet import World
 from benchmarks.timing import Row
 from sim.config.compose import request_of
 from sim.datasets.accidents import split
-from sim.engine.dataset import inputs_of, terrain_of
+from sim.preflight.loading import inputs_of, terrain_of
 
 
 def events_scheduled(env: simpy.Environment) -> int:
@@ -40,7 +40,7 @@ def _bare_simpy_rate(processes: int, events: int) -> float:
     return events_scheduled(env) / (time.perf_counter() - began)
 
 
-def _world_events(terrain: Terrain, size: int, seed: int) -> int:
+def _world_events(terrain: WorldInputs, size: int, seed: int) -> int:
     """Run a world to its end, and return its number of visits and changes of links."""
     counts: list[int] = []
     world = World(

@@ -1,5 +1,7 @@
 """This package models the market for the vehicles' data: mechanisms, checks and accounts."""
 
+import runpy
+
 from economics.agreement import agree
 from economics.checks import Check, check, deviation_gains
 from economics.errors import MarketError
@@ -13,6 +15,8 @@ from economics.mechanisms.optimum import Optimum, attainable_welfare
 from economics.mechanisms.posted_price import PostedPrice
 from economics.mechanisms.stackelberg import Stackelberg
 from economics.settlement import Settlement, expected_profits, settle
+
+runpy.run_path(f"{__path__[0]}/../sim/old_names.py")  # Modules that have moved keep importing.
 
 __all__ = [
     "Auction",

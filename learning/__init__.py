@@ -3,6 +3,7 @@
 The names that need PyTorch or SciPy load on first use, so that reading settings stays quick.
 """
 
+import runpy
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -18,13 +19,13 @@ from learning.aggregators import (
     TrimmedMean,
     Updates,
 )
-from learning.compression import Compression
-from learning.datasets.records import Records
+from learning.clients.compression import Compression
+from learning.data.records import Records
 from learning.errors import LearningError
-from learning.metrics import Metrics, baseline
 from learning.models.architectures import Cnn, Mlp
+from learning.objectives.metrics import Metrics, baseline
+from learning.server.staleness import Downloads
 from learning.settings import Learner
-from learning.staleness import Downloads
 from learning.training.base import LocalData, Trainer
 from learning.training.trainers import BatchedTrainer, PlainTrainer
 
@@ -32,6 +33,8 @@ if TYPE_CHECKING:
     from learning.federation import Federation, LocalLosses
     from learning.models.predictor import Predictor, load_model
     from learning.reference import pooled
+
+runpy.run_path(f"{__path__[0]}/../sim/old_names.py")  # Modules that have moved keep importing.
 
 __all__ = [
     "Aggregator",

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from torch import Tensor
 
-from learning.datasets.samples import Floats, Integers, check_positions
+from learning.data.samples import Floats, Integers, check_positions
 from learning.errors import LearningError
 from learning.models.modules import shape_or_type
 from learning.settings import Learner

@@ -1,6 +1,7 @@
 """The global model, and the rounds of federated learning that train it."""
 
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import partial
@@ -10,33 +11,33 @@ from typing import Any
 import numpy as np
 import torch
 from numpy.typing import NDArray
-from torch import Tensor
+from torch import Tensor, nn
 
 from learning.aggregators import Aggregator, Evidence, FedAvg
-from learning.aggregators.server import Report, Server
 from learning.audits import Audit, NoAudit, Review
 from learning.audits.auditor import Auditor
 from learning.audits.base import ACCEPTED, MALFORMED
 from learning.checks import check_finite, checked_shard
-from learning.compression import Compression
-from learning.conduct import Cheat
-from learning.datasets.records import Data
-from learning.datasets.samples import Floats, Integers
+from learning.clients.cheating import Cheat
+from learning.clients.compression import Compression
+from learning.clients.local import LocalTraining, Participant
+from learning.data.records import Data
+from learning.data.samples import Floats, Integers
 from learning.errors import LearningError
-from learning.local import LocalTraining, Participant
-from learning.metrics import Metrics
 from learning.models import ENDS_IN_SOFTMAX, modules
 from learning.models.adapter import gives_probabilities
 from learning.models.saved import write_model
 from learning.models.start import load_weights
-from learning.scoring import Scorer
+from learning.objectives.metrics import Metrics
+from learning.objectives.scoring import Scorer
+from learning.server.server import Report, Server
+from learning.server.staleness import Downloads
+from learning.server.uploads import discount_stale, upload
 from learning.settings import Learner
-from learning.staleness import Downloads
 from learning.training.base import Trainer
 from learning.training.layout import known_layout, layout_for_evidence
 from learning.training.trainers import BatchedTrainer, training_path
 from learning.training.weighting import Weighting
-from learning.uploads import discount_stale, upload
 
 MEMORY_PREFIX, AUDIT_PREFIX, IN_FLIGHT_PREFIX = "memory.", "audit.", "in_flight."
 NO_ROWS = np.empty(0, np.int64)
@@ -321,6 +322,11 @@ class Federation:
             self._auditor.memory = _tensors_under(AUDIT_PREFIX, state)
         if "last_change" in state:
             self._last_change = torch.tensor(state["last_change"])
+
+    def module(self) -> nn.Module:
+        """Return a copy of the global model, in evaluation mode."""
+        modules.assign(copy := deepcopy(self._model.module), self._weights)
+        return copy.eval()
 
     def save(self, path: str | Path) -> None:
         """Write the global model to a safetensors file, which `load_model` opens.

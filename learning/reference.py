@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from learning.datasets.records import Data, Records
-from learning.metrics import Evaluator, Metrics
+from learning.data.records import Data, Records
+from learning.objectives.metrics import Evaluator, Metrics
 from learning.ridge import ridge_probabilities
 from learning.settings import Learner
 

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import linalg, optimize, sparse
 
-from learning.datasets.records import Cases, Records
-from learning.datasets.samples import Floats, Integers
+from learning.data.records import Cases, Records
+from learning.data.samples import Floats, Integers
 from learning.training.losses import softmax
 
 # The strongest comes first. The loss is summed over records, so these are scikit-learn's 1 / C.

@@ -3,10 +3,11 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from sim import old_names as old_names
 from sim.errors import SimError
 
 if TYPE_CHECKING:
-    from sim.api import run, solve_market
+    from sim.api import Simulation, run, solve_market
     from sim.comparison.sweep import Sweep, load
     from sim.store.run import Run
 else:
@@ -14,8 +15,8 @@ else:
     def __getattr__(name):
         if name not in __all__:
             raise AttributeError(f"module 'sim' has no attribute {name!r}")
-        module = "api" if name in ("run", "solve_market") else "comparison.sweep"
+        module = "comparison.sweep" if name in ("Run", "Sweep", "load") else "api"
         return getattr(import_module(f"sim.{module}"), name)
 
 
-__all__ = ["Run", "SimError", "Sweep", "load", "run", "solve_market"]
+__all__ = ["Run", "SimError", "Simulation", "Sweep", "load", "run", "solve_market"]

@@ -1,8 +1,6 @@
 """The functions for scripts and notebooks."""
 
 from collections.abc import Sequence
-from copy import deepcopy
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +9,11 @@ import pandas as pd
 
 from economics import Market, agree
 from sim.config.compose import request_of
-from sim.config.groups import GROUPS
-from sim.config.objects import with_object
+from sim.config.objects import job_with_objects
 from sim.config.overrides import key_of
-from sim.config.parts import build, check_parts
-from sim.engine.folders import start
-from sim.errors import SimError
+from sim.config.parts import build
+from sim.simulation import Simulation as Simulation
+from sim.simulation import start
 from sim.store.round_tables import contract_rows
 from sim.store.run import Run
 
@@ -36,36 +33,9 @@ def run(*overrides: str, folder: str | Path | None = None, **parts: Any) -> Run:
     Raises:
         SimError: If a setting is wrong, or the folder already holds results.
     """
-    keys = [key_of(line) for line in overrides]
-    for group, part in parts.items():
-        if group not in GROUPS or isinstance(part, str):
-            raise SimError(
-                f'{group}: write a setting as text, as in sim.run("{group}={part}"). '
-                f"Keywords are for objects of your own, as {', '.join(GROUPS)}."
-            )
-        if group in [key.split(".")[0] for key in keys if key != "model.weights"]:
-            raise SimError(f"{group}: it is given as an object and as a setting. Leave one out.")
-    # A dataset brings the model and learner of `dataset=custom`, so any class stands in for it.
-    stand_in = ["dataset._target_=torch.utils.data.TensorDataset"] * ("dataset" in parts)
-    request = request_of((*overrides, *stand_in))
-    if request.sweep or request.task != "run" or request.resume or request.results:
-        raise SimError("sim.run does one new run. For sweeps and other tasks use python -m sim.")
-    job = request.jobs[0]
-    job = replace(job, overrides=[line for line in job.overrides if line not in stand_in])
-    for group, part in parts.items():
-        job = with_object(job, group, part)
-    try:
-        # A dataset is only read, and may be large.
-        given = parts | deepcopy({g: part for g, part in parts.items() if g != "dataset"})
-    except (TypeError, RuntimeError) as error:
-        raise SimError(
-            f"{', '.join(parts)}: a run works on a copy, which cannot be made ({error}). Open "
-            "files and connections when the object is first used, and not in __init__."
-        ) from None
-    if parts.keys() & {"protocol", "aggregator", "mechanism"}:
-        check_parts(job.settings, given)
-    named = folder is not None or "hydra.run.dir" in keys
-    return start(job, Path(folder or request.folder), named=named, given=given)
+    job, asked = job_with_objects(overrides, parts)
+    named = folder is not None or "hydra.run.dir" in map(key_of, overrides)
+    return start(job, Path(folder or asked), named=named, parts=parts)
 
 
 def solve_market(

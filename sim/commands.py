@@ -9,20 +9,21 @@ from pathlib import Path
 
 from jinja2 import UndefinedError
 
-from agents.garbage import rarely_collected
+from agents.common.real_time import rarely_collected
 from sim import report
 from sim.comparison.sweep import Sweep, load, require_runs
 from sim.config.compose import Request
 from sim.config.hydra_calls import write_hydra_folder
 from sim.config.overrides import as_typed, quoted
-from sim.engine.dataset import check_sweep, inputs_of
-from sim.engine.fitting import check_inputs
-from sim.engine.folders import claim, finish, holds, locked, start
-from sim.engine.launch import run_sweep
-from sim.engine.memory import require_memory
-from sim.engine.tuning import check_tuning, tune
+from sim.engine.folders import claim, holds, locked
 from sim.errors import SimError
+from sim.experiments.launch import run_sweep
+from sim.experiments.tuning import check_tuning, tune
+from sim.preflight.fitting import check_inputs
+from sim.preflight.loading import check_sweep, inputs_of
+from sim.preflight.memory import require_memory
 from sim.report.terminal import describe_run, describe_sweep, resume_command
+from sim.simulation import finish, start
 from sim.store.files import PLAN, SETTINGS, SUMMARY, TUNING
 from sim.store.geography import Geography
 from sim.store.run import Run

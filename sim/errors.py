@@ -7,6 +7,10 @@ class SimError(ValueError):
     """A setting or a stored result cannot be used. The message names the cause and the cure."""
 
 
+class StartAgain(Exception):
+    """An older checkpoint no longer replays after a correction, so the run must start over."""
+
+
 def explain(error: BaseException) -> str | None:
     """Return the short message for `error`, or None if it is a bug that needs its traceback."""
     if isinstance(error, SimError):

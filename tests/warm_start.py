@@ -6,7 +6,7 @@ import pytest
 
 import sim.cli
 import sim.commands
-import sim.engine.simulation
+import sim.engine.run_state
 from tests.quick_hydra import remember_packaged_configs
 
 gc.set_threshold(200_000)  # As `python -m sim` does.

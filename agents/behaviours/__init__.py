@@ -5,7 +5,7 @@ from agents.behaviours.base import Behaviour, Honest, Overstate
 from agents.behaviours.free_riders import Idle, RaiseBiases, Replay
 from agents.behaviours.mixed import Mixed
 from agents.behaviours.poisoners import FlipAndLie, FlipLabels, FlipSign
-from learning.conduct import Situation
+from learning.clients.cheating import Situation
 
 __all__ = [
     "Alie",

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 from annotated_types import Ge
 
 from agents.behaviours.base import Behaviour
-from learning.conduct import Situation
+from learning.clients.cheating import Situation
 
 if TYPE_CHECKING:
     from torch import Tensor

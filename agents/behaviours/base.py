@@ -9,13 +9,13 @@ from typing import Annotated
 import numpy as np
 from annotated_types import Ge, Gt, Le
 
-from learning.conduct import Conduct
+from learning.clients.cheating import LocalBehaviour
 
 HONEST = "honest"
 
 
 @dataclass(kw_only=True, eq=False)
-class Behaviour(Conduct):
+class Behaviour(LocalBehaviour):
     """The base of all behaviours. A subclass writes `upload`, `training_labels` or `claim_classes`.
 
     Attributes:
@@ -36,7 +36,10 @@ class Behaviour(Conduct):
     def is_useful(self) -> bool:
         """Whether its upload is the honest product of its records, so that they have a value."""
         kind = type(self)
-        honest = kind.upload is Conduct.upload and kind.training_labels is Conduct.training_labels
+        honest = (
+            kind.upload is LocalBehaviour.upload
+            and kind.training_labels is LocalBehaviour.training_labels
+        )
         return self.trains and honest
 
     def members(self) -> Sequence["Behaviour"]:

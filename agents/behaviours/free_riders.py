@@ -10,7 +10,7 @@ from annotated_types import Ge
 
 from agents.behaviours.base import Behaviour
 from learning import LearningError
-from learning.conduct import Situation
+from learning.clients.cheating import Situation
 
 if TYPE_CHECKING:
     from torch import Tensor

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 from annotated_types import Gt
 
 from agents.behaviours.base import Behaviour
-from learning.conduct import Situation
-from learning.datasets.samples import Floats, Integers
+from learning.clients.cheating import Situation
+from learning.data.samples import Floats, Integers
 
 if TYPE_CHECKING:
     from torch import Tensor

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from agents.arrays import Floats
-from agents.mobility import Terrain
+from agents.common.arrays import Floats
+from agents.mobility import WorldInputs
 
 
 class Channel:
@@ -19,7 +19,7 @@ class Channel:
     vehicle_dbm: float = 23.0
     resolution_m: float | None = None
 
-    def prepare(self, terrain: Terrain, rng: np.random.Generator) -> None:
+    def prepare(self, terrain: WorldInputs, rng: np.random.Generator) -> None:
         """Get ready for a run. This is called before any other method.
 
         It may be called again, with equal random numbers or for another run, and starts afresh.

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.arrays import Floats
+from agents.common.arrays import Floats
 
 LIGHT = 3e8  # metres a second, as TR 38.901 rounds it
 ANTENNA_M = 1.5

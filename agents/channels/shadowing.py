@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from agents.arrays import Floats
+from agents.common.arrays import Floats
 
 NODES = 1024  # along each side of the field, which then repeats; a power of two
 NODES_PER_DECORRELATION = 10

@@ -8,8 +8,8 @@ import shapely
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from agents.arrays import Floats
-from agents.errors import AgentError
+from agents.common.arrays import Floats
+from agents.common.errors import AgentError
 from maps.districts.raster import on_map
 
 MAX_NODES = 5_000_000

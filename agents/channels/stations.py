@@ -9,12 +9,12 @@ import numpy as np
 from annotated_types import Ge, Le, Lt
 from numpy.typing import NDArray
 
-from agents.arrays import Floats
 from agents.channels.base import Channel
 from agents.channels.path_loss import MODELS
 from agents.channels.shadowing import Shadowing
 from agents.channels.sites import Grid, Sites
-from agents.mobility import Terrain
+from agents.common.arrays import Floats
+from agents.mobility import WorldInputs
 from maps.stations.load import StationFile, load_stations
 
 THERMAL_NOISE_DBM = -174.0  # in one hertz
@@ -72,7 +72,7 @@ class Stations(Channel):
     min_snr_db: Decibels = -5.0
     resolution_m: Annotated[float, Ge(0.1), Le(1e6)] | None = None
 
-    def prepare(self, terrain: Terrain, rng: np.random.Generator) -> None:
+    def prepare(self, terrain: WorldInputs, rng: np.random.Generator) -> None:
         """Place the stations on the map, and draw the shadowing."""
         holes_seed, shadowing_seed = rng.integers(2**63, size=2).tolist()
         model = MODELS[self.path_loss]

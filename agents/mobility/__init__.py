@@ -1,6 +1,15 @@
 """How vehicles move. A mobility model gives each vehicle an itinerary to follow."""
 
-from agents.mobility.base import ABSENT, DRIVING, PARKED, Itinerary, Leg, Mobility, Terrain
+from agents.mobility.base import (
+    ABSENT,
+    DRIVING,
+    PARKED,
+    Itinerary,
+    Leg,
+    Mobility,
+    Terrain,
+    WorldInputs,
+)
 from agents.mobility.replay import Replay
 from agents.mobility.scatter import Scatter
 from agents.mobility.trips import Kind, Trips
@@ -17,4 +26,5 @@ __all__ = [
     "Scatter",
     "Terrain",
     "Trips",
+    "WorldInputs",
 ]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from agents.settings import Schedule
+from agents.common.settings import Schedule
 from maps import Trace
 from maps.roads.network import Point
 
@@ -26,7 +26,7 @@ is a plain tuple because a large run makes a hundred million of them.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Terrain:
+class WorldInputs:
     """What a world is built on: the map, the records and the timetable.
 
     Attributes:
@@ -64,6 +64,9 @@ class Terrain:
         return self.first_round + self.rounds * self.schedule.round
 
 
+Terrain = WorldInputs  # Its name in releases 0.1 and 0.2.
+
+
 @dataclass(frozen=True, slots=True)
 class Itinerary:
     """One vehicle's movements.
@@ -85,7 +88,9 @@ class Itinerary:
 class Mobility(Protocol):
     """The interface of a mobility model, which decides where each vehicle is and when."""
 
-    def plan(self, terrain: Terrain, size: int, rng: np.random.Generator) -> Sequence[Itinerary]:
+    def plan(
+        self, terrain: WorldInputs, size: int, rng: np.random.Generator
+    ) -> Sequence[Itinerary]:
         """Plan the movements of the whole fleet.
 
         Args:
@@ -102,3 +107,8 @@ def apportion(shares: Sequence[float], total: int) -> list[int]:
     """Split `total` into whole numbers in proportion to `shares`."""
     bounds = np.rint(np.cumsum(shares) / sum(shares) * total)
     return [int(count) for count in np.diff(bounds, prepend=0)]
+
+
+def labels_of(records: pd.DataFrame) -> NDArray[np.int64]:
+    """Return each record's class: its label or, in a plain table of accidents, its severity."""
+    return records["label" if "label" in records else "severity"].to_numpy(np.int64)

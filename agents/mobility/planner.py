@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.arrays import Floats
+from agents.common.arrays import Floats
+from agents.common.settings import HOUR, WEEK
 from agents.mobility.stints import Stint, StintLegs
 from agents.mobility.ways import Way
-from agents.settings import HOUR, WEEK
 from maps.io.latest import Latest
 from maps.roads.network import Network, Point, Routes
 from maps.traffic.week import week_profile

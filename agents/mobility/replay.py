@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from agents.errors import AgentError
-from agents.mobility.base import ABSENT, DRIVING, PARKED, Itinerary, Leg, Terrain
+from agents.common.errors import AgentError
+from agents.common.settings import MINUTE
+from agents.mobility.base import ABSENT, DRIVING, PARKED, Itinerary, Leg, WorldInputs
 from agents.mobility.ways import TrackedLegs, Way
-from agents.settings import MINUTE
 
 PAUSE_SECONDS = 60.0  # Vehicles are absent for this long between two plays of a trace.
 
@@ -27,7 +27,7 @@ class Replay:
 
     repeat: bool = False
 
-    def plan(self, terrain: Terrain, size: int, rng: np.random.Generator) -> list[Itinerary]:
+    def plan(self, terrain: WorldInputs, size: int, rng: np.random.Generator) -> list[Itinerary]:
         """Return an itinerary for every vehicle of the trace, whatever `size` is.
 
         Args:

@@ -6,10 +6,9 @@ from itertools import count
 
 import numpy as np
 
-from agents.mobility.base import PARKED, Itinerary, Leg, Terrain, apportion
-from agents.seeds import own_random
-from agents.settings import Positive
-from agents.sightings import labels_of
+from agents.common.seeds import own_random
+from agents.common.settings import Positive
+from agents.mobility.base import PARKED, Itinerary, Leg, WorldInputs, apportion, labels_of
 
 KINDS = ("high", "medium", "low")
 
@@ -28,7 +27,7 @@ class Scatter:
     fleet_shares: tuple[Positive, Positive, Positive] = (0.2, 0.3, 0.5)
     data_shares: tuple[Positive, Positive, Positive] = (0.7, 0.25, 0.05)
 
-    def plan(self, terrain: Terrain, size: int, rng: np.random.Generator) -> list[Itinerary]:
+    def plan(self, terrain: WorldInputs, size: int, rng: np.random.Generator) -> list[Itinerary]:
         """Deal the records to `size` vehicles, and park each in a random district every round.
 
         Args:

@@ -6,11 +6,11 @@ from typing import Annotated
 import numpy as np
 from annotated_types import Ge, Le, MinLen
 
-from agents.errors import AgentError
-from agents.mobility.base import Itinerary, Terrain, apportion
+from agents.common.errors import AgentError
+from agents.common.seeds import own_random
+from agents.common.settings import Count, Positive
+from agents.mobility.base import Itinerary, WorldInputs, apportion
 from agents.mobility.planner import Habits, planner_for
-from agents.seeds import own_random
-from agents.settings import Count, Positive
 from maps.roads.land import land_network
 from maps.roads.lines import road_network
 
@@ -59,7 +59,7 @@ class Trips:
         if not any(kind.share for kind in self.kinds.values()):
             raise AgentError("every kind has a share of 0. Give one a positive share.")
 
-    def plan(self, terrain: Terrain, size: int, rng: np.random.Generator) -> list[Itinerary]:
+    def plan(self, terrain: WorldInputs, size: int, rng: np.random.Generator) -> list[Itinerary]:
         """Give each of `size` vehicles a kind, a home and an endless series of trips.
 
         Args:

@@ -7,8 +7,8 @@ from typing import Self
 
 import numpy as np
 
-from agents.arrays import Floats
-from agents.errors import AgentError
+from agents.common.arrays import Floats
+from agents.common.errors import AgentError
 from agents.mobility.base import DRIVING, Leg
 from maps.roads.network import Point
 

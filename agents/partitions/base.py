@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from agents.arrays import Ints
-from agents.errors import AgentError
-from agents.settings import DAY, HOUR
+from agents.common.arrays import Ints
+from agents.common.errors import AgentError
+from agents.common.settings import DAY, HOUR
 from maps.traffic.week import week_profile
 
 

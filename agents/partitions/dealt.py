@@ -6,10 +6,10 @@ from typing import Annotated
 import numpy as np
 from annotated_types import Ge
 
-from agents.arrays import Ints
-from agents.errors import AgentError
+from agents.common.arrays import Ints
+from agents.common.errors import AgentError
+from agents.common.settings import Count
 from agents.partitions.base import Partition
-from agents.settings import Count
 
 
 @dataclass(frozen=True, kw_only=True)

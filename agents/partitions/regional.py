@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from annotated_types import Ge, Le
 
-from agents.arrays import Floats, Ints
+from agents.common.arrays import Floats, Ints
+from agents.common.settings import Positive
 from agents.partitions.base import Partition, traffic_shares, with_times
-from agents.settings import Positive
 
 LENGTH_IN_BRITAIN_KM, AREA_OF_BRITAIN_KM2 = 60, 229_000
 WAVES = 500

@@ -3,8 +3,8 @@
 from numbers import Integral
 from typing import NamedTuple
 
-from agents.errors import AgentError
-from agents.settings import Schedule
+from agents.common.errors import AgentError
+from agents.common.settings import Schedule
 
 
 class Timetable(NamedTuple):

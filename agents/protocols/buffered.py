@@ -5,8 +5,8 @@ from typing import Annotated
 
 from annotated_types import Ge, Le
 
+from agents.common.settings import Count, Schedule
 from agents.protocols.base import Protocol, Timetable
-from agents.settings import Count, Schedule
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from agents.common.settings import Schedule
 from agents.protocols.base import Protocol, Timetable
-from agents.settings import Schedule
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import scipy  # Its submodules load on first use, so that checking settings stays quick.
 
-from agents.arrays import Floats
+from agents.common.arrays import Floats
 from agents.selectors.base import Reports
 
 # The provider does not know the route, so it tries these turns from the heading, in degrees.

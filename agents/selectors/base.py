@@ -1,6 +1,7 @@
 """The interface of a selector, two ways to pick by score, and the check of its answer."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections import Counter
+from collections.abc import Callable, Container, Iterable, Sequence
 from dataclasses import dataclass
 from math import inf
 from operator import index
@@ -10,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from agents.errors import AgentError
+from agents.common.errors import AgentError
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -40,6 +41,7 @@ class Reports:
         cover: The provider's map of cover. It takes [n, 2] points in the map's metres, and returns
             the usual megabits a second at each, or 0 where there is no link. It knows nothing of
             shadowing. It is None if links do not depend on the place, as with `channel=spells`.
+        places: The most vehicles that may be chosen, which is N less those still at work.
     """
 
     round: int
@@ -51,6 +53,7 @@ class Reports:
     download_bytes: int = 0
     upload_bytes: int = 0
     cover: Callable[[NDArray[np.float64]], NDArray[np.float64]] | None = None
+    places: int = 0
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -125,29 +128,37 @@ def draw(weights: "pd.Series[float]", count: int, rng: np.random.Generator) -> l
 
 
 def choose(selector: Selector, reports: Reports, count: int, rng: np.random.Generator) -> list[int]:
-    """Ask `selector` for up to `count` vehicles, and return its answer once it is checked.
+    """Ask `selector` for up to `count` vehicles, and return its answer once it is checked."""
+    answer = selector.select(reports, count, rng) if len(reports.vehicles) and count else []
+    name = f"selector {type(selector).__name__}, round {reports.round}"
+    return checked_choice(answer, reports.vehicles.index, count, name)
+
+
+def checked_choice(
+    answer: Iterable[int], eligible: Container[int], count: int, name: str
+) -> list[int]:
+    """Return a choice of vehicles as a list. An error opens with the `name` of who made it.
 
     Raises:
-        AgentError: If the answer is not a list of vehicle numbers, names an offline vehicle or
-            one twice, or is too long.
+        AgentError: If the answer is not a list of vehicle numbers, names a vehicle that is not
+            eligible or one twice, or has more than `count`.
     """
-    name = f"selector {type(selector).__name__}, round {reports.round}"
-    connected = reports.vehicles.index
-    answer = selector.select(reports, count, rng) if len(connected) and count else []
     try:
         chosen = [index(vehicle) for vehicle in answer]
     except TypeError:
         raise AgentError(
-            f"{name}: select returned a {type(answer).__name__} that does not list vehicles. "
-            "Return whole numbers from reports.vehicles.index."
+            f"{name}: its choice is a {type(answer).__name__} that does not list vehicles. "
+            "Give whole numbers from reports.vehicles.index."
         ) from None
-    if offline := [vehicle for vehicle in chosen if vehicle not in connected]:
+    if unfit := [vehicle for vehicle in chosen if vehicle not in eligible]:
         raise AgentError(
-            f"{name}: vehicle {offline[0]} is offline or does not exist. "
+            f"{name}: vehicle {unfit[0]} is offline or does not exist, or is at work or barred. "
             "Choose from reports.vehicles.index."
         )
-    if len(set(chosen)) < len(chosen):
-        raise AgentError(f"{name}: it chose a vehicle twice. Choose each at most once.")
+    if twice := [vehicle for vehicle, times in Counter(chosen).items() if times > 1]:
+        raise AgentError(
+            f"{name}: it chose a vehicle twice ({twice[0]}). Choose each at most once."
+        )
     if len(chosen) > count:
         raise AgentError(f"{name}: it chose {len(chosen)} vehicles. Choose at most {count}.")
     return chosen

@@ -14,8 +14,8 @@ import pandas as pd
 from annotated_types import Ge, Le
 from numpy.typing import NDArray
 
+from agents.common.settings import Count
 from agents.selectors.base import Outcome, Reports, Selector, draw
-from agents.settings import Count
 
 Share = Annotated[float, Ge(0), Le(1)]
 

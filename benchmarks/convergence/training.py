@@ -11,10 +11,10 @@ import torch
 from torch import Tensor, nn
 
 import sim
-from agents.arrays import Ints
+from agents.common.arrays import Ints
 from agents.partitions import Partition, Recorded
 from agents.selectors.base import Reports, Selector
-from agents.world import World
+from agents.world.fleet import World
 from benchmarks.convergence.bound import schedule
 from benchmarks.convergence.objective import Floats, Losses
 from learning.aggregators import FedAvg, Updates
@@ -23,8 +23,8 @@ from sim.config.overrides import key_of
 from sim.config.parts import build
 from sim.config.settings import Settings
 from sim.datasets.base import Dataset
-from sim.engine.dataset import dataset_of, terrain_of
 from sim.errors import SimError
+from sim.preflight.loading import dataset_of, terrain_of
 
 DEFAULTS = ("rounds=150", "log.iid=false", "learner.weight_decay=0.1")
 # These settings, and those below them, may change without breaking an assumption.

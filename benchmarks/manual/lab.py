@@ -6,8 +6,8 @@ from pathlib import Path
 from sim import Run, SimError, Sweep
 from sim.config.compose import Request, request_of
 from sim.config.overrides import quoted
-from sim.engine.launch import run_sweep
-from sim.engine.tuning import tune
+from sim.experiments.launch import run_sweep
+from sim.experiments.tuning import tune
 from sim.store.jobs import folders_of
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from agents.mobility import Terrain, Trips
-from agents.settings import HOUR, WEEK, FleetSettings, LinkSettings, Schedule
-from agents.world import Events, World
+from agents.common.settings import HOUR, WEEK, FleetSettings, LinkSettings, Schedule
+from agents.mobility import Trips, WorldInputs
+from agents.world.fleet import EventBatch, World
 from benchmarks.manual.lab import Lab
 from benchmarks.manual.markup import number
 from maps import AccidentSource, load_inputs
@@ -16,7 +16,7 @@ def rebuild(lab: Lab) -> dict[str, str]:
     """Return the correlations of docs/model.md. They need only the embedded map and traffic."""
     inputs = load_inputs(accidents=AccidentSource(count=5000))
     districts, schedule = inputs.districts, Schedule(warmup_minutes=0)
-    land = Terrain(
+    land = WorldInputs(
         districts=districts, records=inputs.accidents.records, schedule=schedule, rounds=7
     )
     driving = drive_a_week(land, 5000).query("moving")
@@ -27,9 +27,9 @@ def rebuild(lab: Lab) -> dict[str, str]:
     return {"model.by_authority": number(by_place, 2), "model.by_hour": number(by_hour, 3)}
 
 
-def drive_a_week(terrain: Terrain, size: int) -> pd.DataFrame:
+def drive_a_week(terrain: WorldInputs, size: int) -> pd.DataFrame:
     """Return a fleet's visits to districts in one week, with the hours and kilometres driven."""
-    batches: list[Events] = []
+    batches: list[EventBatch] = []
     fleet, link = FleetSettings(size=size), LinkSettings(outages=False)
     world = World(terrain, Trips(), seed=0, fleet=fleet, link=link, on_events=batches.append)
     world.run(world.wait_until(WEEK))

@@ -9,7 +9,7 @@ from maps import load_inputs
 from sim import Run
 from sim.comparison.misses import activities_of
 from sim.figures.base_map import BaseMap
-from sim.figures.layout import FOOTER, Layout
+from sim.figures.layout import FOOTER, PageFigure
 from sim.figures.run.by_cost import add_cost_chart
 from sim.figures.run.cover_map import LEGEND_LEFT, cover_map, read_cover
 from sim.figures.style import BLUE, PAGE_WIDTH, save, styled
@@ -32,7 +32,7 @@ def rebuild(lab: Lab) -> dict[str, str]:
     return {}
 
 
-def city_picture(run: Run) -> Layout:
+def city_picture(run: Run) -> PageFigure:
     """Draw the run's map of cover, with its accuracy against time in the corner that is free."""
     cover = read_cover(run.folder)
     assert cover is not None

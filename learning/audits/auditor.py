@@ -9,13 +9,13 @@ from torch import Tensor
 
 from learning.audits.base import ACCEPTED, WEAK_SKILL, Audit, Review, Submissions
 from learning.checks import check_memory
-from learning.compression import Compression
-from learning.datasets.samples import Floats, Integers
+from learning.clients.compression import Compression
+from learning.clients.local import LocalTraining, Participant
+from learning.data.samples import Floats, Integers
 from learning.errors import LearningError
-from learning.local import LocalTraining, Participant
-from learning.metrics import stratified_rows
 from learning.models.modules import seeded
-from learning.uploads import upload
+from learning.objectives.metrics import stratified_rows
+from learning.server.uploads import upload
 
 
 class Auditor:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple
 import numpy as np
 from annotated_types import Ge
 
-from learning.datasets.samples import Floats, Integers
+from learning.data.samples import Floats, Integers
 
 if TYPE_CHECKING:
     from torch import Tensor

@@ -10,7 +10,7 @@ from annotated_types import Ge, Gt, Le
 
 from learning.audits.base import WEAK_SKILL, Audit, Review, Submissions
 from learning.audits.losses import cross_entropy, mean_and_error, refitted_cross_entropy
-from learning.datasets.samples import Floats, Integers
+from learning.data.samples import Floats, Integers
 
 if TYPE_CHECKING:
     from torch import Tensor

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from learning.datasets.samples import Floats, Integers
+from learning.data.samples import Floats, Integers
 
 # A chance below e^−100 counts as that in a refit, so that every class can be scaled up again.
 LEAST_LOG_CHANCE = -100

@@ -12,7 +12,7 @@ from annotated_types import Ge
 
 from learning.audits.base import Audit, Review, Submissions
 from learning.audits.coalitions import Worth, worth_of_groups
-from learning.datasets.samples import Floats
+from learning.data.samples import Floats
 
 if TYPE_CHECKING:
     from torch import Tensor

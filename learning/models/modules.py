@@ -14,9 +14,9 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor, nn
 
-from learning.datasets.numbers import Numbers
-from learning.datasets.records import Categories
-from learning.datasets.samples import Encoding, Floats
+from learning.data.numbers import Numbers
+from learning.data.records import Categories
+from learning.data.samples import Encoding, Floats
 from learning.errors import LearningError
 from learning.models.adapter import adapt, out_of_range, require_integers, takes_integers
 from learning.models.network import Network, layer_views, sparse_forward

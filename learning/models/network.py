@@ -7,8 +7,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from learning.datasets.records import SEVERITIES
-from learning.datasets.samples import Floats, Integers
+from learning.data.records import SEVERITIES
+from learning.data.samples import Floats, Integers
 
 
 class Layer(nn.Module):

@@ -9,8 +9,8 @@ import pandas as pd
 from scipy.special import softmax
 from torch import nn
 
-from learning.datasets.records import SEVERITIES, Categories
-from learning.datasets.samples import Encoding
+from learning.data.records import SEVERITIES, Categories
+from learning.data.samples import Encoding
 from learning.models.adapter import as_written
 from learning.models.modules import Model, ModelFactory, flatten
 from learning.models.saved import read_model

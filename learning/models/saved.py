@@ -14,9 +14,9 @@ import safetensors
 import safetensors.torch
 from torch import Tensor
 
-from learning.datasets.records import FEATURES, SEVERITIES, Categories
-from learning.datasets.samples import Encoding
-from learning.datasets.tables import Feature
+from learning.data.records import FEATURES, SEVERITIES, Categories
+from learning.data.samples import Encoding
+from learning.data.tables import Feature
 from learning.errors import LearningError
 from learning.models.architectures import ARCHITECTURES
 from learning.models.modules import BIND_OPTIONS, Model, ModelFactory, build_model, seeded
@@ -28,10 +28,10 @@ FORMAT = 2
 # The metadata has this one key, since safetensors writes several in an order that varies.
 HEADER = "learning"
 ENCODINGS = {
-    "categories": "learning.datasets.records:Categories",
-    "pixels": "learning.datasets.pixels:Pixels",
-    "columns": "learning.datasets.tables:Columns",
-    "numbers": "learning.datasets.numbers:Numbers",
+    "categories": "learning.data.records:Categories",
+    "pixels": "learning.data.pixels:Pixels",
+    "columns": "learning.data.tables:Columns",
+    "numbers": "learning.data.numbers:Numbers",
 }
 
 Header = dict[str, Any]

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, NoReturn, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import NDArray
 
-from learning.datasets.records import SEVERITIES, one_hot
-from learning.datasets.samples import Floats, Integers, Rows
+from learning.data.records import SEVERITIES, one_hot
+from learning.data.samples import Floats, Integers, Rows
 from learning.errors import LearningError
 from learning.settings import Learner
 

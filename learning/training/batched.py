@@ -16,7 +16,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from learning.datasets.samples import Floats, Integers
+from learning.data.samples import Floats, Integers
 from learning.models.modules import flatten
 from learning.models.network import Network, layer_views, sum_rows
 from learning.settings import Learner

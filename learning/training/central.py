@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from torch import Tensor
 from torch.nn import functional
 
-from learning.datasets.records import Data
-from learning.datasets.samples import Floats, Integers, Samples
+from learning.data.records import Data
+from learning.data.samples import Floats, Integers, Samples
 from learning.errors import LearningError
 from learning.models import modules
 from learning.models.stacking.checks import program_for

@@ -13,8 +13,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from learning.datasets.records import SEVERITIES, Categories
-from learning.datasets.samples import Floats, Integers
+from learning.data.records import SEVERITIES, Categories
+from learning.data.samples import Floats, Integers
 from learning.errors import LearningError
 from learning.models.modules import Model, ModelFactory, assign, build_model, flatten, trainable
 from learning.models.network import Network
@@ -27,7 +27,7 @@ PROBE_RECORDS = 64
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class WeightRoles:
     """The roles of the trainable weights in a flattened model.
 
     Attributes:
@@ -55,15 +55,15 @@ class Layout:
         return np.asarray(np.append(by_input, sizes.sum()).astype(np.float32)[self.input_of])
 
 
-def known_layout(model: Model) -> Layout:
+def known_layout(model: Model) -> WeightRoles:
     """Return the layout of the paper's network. In any other, every weight counts as shared."""
     network, input_of = model.module, _all_shared(model.module).input_of
     if type(network) is not Network:
-        return Layout(input_of, None)
+        return WeightRoles(input_of, None)
     if isinstance(model.encoding, Categories):
         inputs, width = network.widths[:2]
         input_of[: inputs * width] = np.arange(inputs).repeat(width)
-    return Layout(input_of, slice(len(input_of) - model.classes, len(input_of)))
+    return WeightRoles(input_of, slice(len(input_of) - model.classes, len(input_of)))
 
 
 def output_bias(model: Model) -> slice | None:
@@ -81,7 +81,9 @@ def output_bias(model: Model) -> slice | None:
             return None
 
 
-def layout_for_evidence(model: Model, factory: ModelFactory | None, learner: Learner) -> Layout:
+def layout_for_evidence(
+    model: Model, factory: ModelFactory | None, learner: Learner
+) -> WeightRoles:
     """Find the roles that `Evidence` needs, and start a user's linear model at zero.
 
     Raises:
@@ -120,18 +122,18 @@ def layout_for_evidence(model: Model, factory: ModelFactory | None, learner: Lea
     return layout
 
 
-def _all_shared(module: nn.Module) -> Layout:
-    return Layout(np.full(sum(each.numel() for each in trainable(module)), SHARED), None)
+def _all_shared(module: nn.Module) -> WeightRoles:
+    return WeightRoles(np.full(sum(each.numel() for each in trainable(module)), SHARED), None)
 
 
-def probe_layout(model: nn.Module, inputs: int) -> Layout:
+def probe_layout(model: nn.Module, inputs: int) -> WeightRoles:
     """Find the roles of a model's weights by running it. This draws from PyTorch's generator."""
     start = flatten(model)
     # A layer that starts at zero would hide the gradients of those before it. The noise is
     # positive, so that a buffer of whole numbers keeps its values.
     assign(model.eval(), start + 0.01 * torch.rand_like(start))
     try:
-        return Layout(
+        return WeightRoles(
             _probe_inputs(model, inputs), _probe_output_bias(model, (inputs,), len(SEVERITIES))
         )
     except Exception:
@@ -142,7 +144,7 @@ def probe_layout(model: nn.Module, inputs: int) -> Layout:
 
 
 def _probe_inputs(model: nn.Module, inputs: int) -> Integers:
-    """Find `Layout.input_of`, with two backward passes for each binary digit of an input's number.
+    """Find `input_of`, with two backward passes for each binary digit of an input's number.
 
     One pass switches on the inputs that have a 1 in that digit, and the other pass the rest. A
     weight that belongs to one input has a gradient in just one of the two, which gives the digit.

@@ -5,7 +5,7 @@ Classes lie on the first axis of every array, because NumPy sums fastest along i
 
 import numpy as np
 
-from learning.datasets.samples import Floats, Integers
+from learning.data.samples import Floats, Integers
 from learning.settings import Loss
 
 

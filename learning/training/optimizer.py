@@ -3,7 +3,7 @@
 import numpy as np
 import torch
 
-from learning.datasets.samples import Floats
+from learning.data.samples import Floats
 from learning.settings import Learner
 
 # Adam's mean of a dead unit's gradient fades until it is subnormal, which makes a step seven times

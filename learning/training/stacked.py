@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from learning.datasets.samples import Floats, Integers
+from learning.data.samples import Floats, Integers
 from learning.models.modules import assign, flatten
 from learning.models.stacking.program import Program
 from learning.models.stacking.weights import Weights

@@ -69,7 +69,7 @@ class BatchedTrainer:
 
 def training_path(trainer: Trainer, model: Model) -> tuple[str, str]:
     """Say how a trainer trains a model: "stacked", "plain" or "custom", and why, in a sentence."""
-    from learning.datasets.records import Categories
+    from learning.data.records import Categories
     from learning.models.network import Network
 
     if type(trainer) is PlainTrainer:

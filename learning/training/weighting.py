@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from learning.datasets.records import SEVERITIES
-from learning.datasets.samples import Floats, Integers
+from learning.data.records import SEVERITIES
+from learning.data.samples import Floats, Integers
 from learning.settings import Learner
 
 # A vehicle with this many records counts half in the fleet's mean, since its shares are noisy.

@@ -25,7 +25,7 @@ _COPIES = 3  # Joining a column's parts, and encoding them later, each take abou
 
 
 @dataclass(frozen=True, eq=False)
-class Events:
+class EventTable:
     """The rows of one or more tables, stacked.
 
     Attributes:
@@ -86,7 +86,7 @@ def load_events(
     label: str | None,
     names: Sequence[str] | None = None,
     reserve: Callable[[float], None] = lambda size: None,
-) -> Events:
+) -> EventTable:
     """Read every table that has the label column, and stack them by their headers.
 
     Args:
@@ -110,7 +110,9 @@ def load_events(
     columns = {name: from_arrays(arrays, str(at)) for at, name in enumerate(report["decimals"])}
     tables = [(name, count) for name, count in report.pop("tables")]
     name = list_some([name for name, _ in tables], 1)
-    return Events(name, pd.DataFrame(columns, copy=False), tables=tables, hashes=hashes, **report)
+    return EventTable(
+        name, pd.DataFrame(columns, copy=False), tables=tables, hashes=hashes, **report
+    )
 
 
 def _read_files(

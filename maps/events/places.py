@@ -8,7 +8,7 @@ import numpy as np
 from maps.districts.cells import Points, share_in_britain
 from maps.errors import InputError
 from maps.events.headers import words_of
-from maps.events.load import Events
+from maps.events.load import EventTable
 from maps.io.crs import DEGREES, NATIONAL_GRID, parse_crs, transform
 from maps.io.table import header_key
 
@@ -20,7 +20,7 @@ _SAYS_DEGREES = re.compile("wgs|4326|gps")
 
 
 def find_points(
-    events: Events, notes: list[str], *, x: str | None, y: str | None, crs: str | None
+    events: EventTable, notes: list[str], *, x: str | None, y: str | None, crs: str | None
 ) -> Points | None:
     """Read each row's position, or return None and add a note that says why there are none.
 
@@ -88,7 +88,7 @@ def find_points(
     return None
 
 
-def _pairs(events: Events, across: str, up: str) -> Iterator[tuple[str, str]]:
+def _pairs(events: EventTable, across: str, up: str) -> Iterator[tuple[str, str]]:
     """Yield the pairs of headers that differ only in holding these two patterns."""
     spelled = {
         name: " ".join(words_of(name)) for name in events.frame.columns if name != events.label
@@ -105,7 +105,7 @@ def _pairs(events: Events, across: str, up: str) -> Iterator[tuple[str, str]]:
     return ((name, second[rest]) for rest, name in by_rest(across).items() if rest in second)
 
 
-def _read(events: Events, pair: tuple[str, str]) -> Points | None:
+def _read(events: EventTable, pair: tuple[str, str]) -> Points | None:
     """Read two columns as plain metres, or return None if no row has a position."""
     x, y = map(events.numbers, pair)
     # Many tables write a position that is not known as 0, 0 or as -1, -1.

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from maps.accidents.categories import category_index
 from maps.errors import InputError
 from maps.events.headers import words_of
-from maps.events.load import Events
+from maps.events.load import EventTable
 from maps.io import cells
 from maps.io.cells import Floats
 from maps.io.dates import DAY, Dates, on_local_clock, read_dates, read_times, weekday_of
@@ -84,7 +84,7 @@ def has_clock(seconds: Floats) -> bool:
 
 
 def find_times(
-    events: Events,
+    events: EventTable,
     notes: list[str],
     *,
     date: Sequence[str],
@@ -163,7 +163,11 @@ def _date_columns(frame: pd.DataFrame, headers: list[str]) -> list[str]:
 
 
 def _read_days(
-    events: Events, headers: list[str], hint: Weekdays | None, zone: str | None, notes: list[str]
+    events: EventTable,
+    headers: list[str],
+    hint: Weekdays | None,
+    zone: str | None,
+    notes: list[str],
 ) -> tuple[Floats, Floats]:
     """Return each row's day, and its second on the local clock if the dates hold a time."""
     if len(headers) == 3:

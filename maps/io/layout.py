@@ -22,7 +22,7 @@ _PLAIN_FRACTION = re.compile(r"-?[0-9]+\.([0-9]{1,2}|[0-9]{4,})")
 
 
 @dataclass(frozen=True)
-class Layout:
+class TextLayout:
     """How a text file is split into a header and rows.
 
     Attributes:
@@ -82,7 +82,7 @@ def starts_with_data(rows: Rows, known: Collection[str]) -> bool:
     return 2 * sum(map(bool, first)) > max(map(len, rows[:_SAMPLE_ROWS]))
 
 
-def find_layout(block: bytes, known: Collection[str], header: bool | None) -> Layout | None:
+def find_layout(block: bytes, known: Collection[str], header: bool | None) -> TextLayout | None:
     """Find the layout of delimited text from its first block, or return None if it has no rows.
 
     Args:
@@ -93,7 +93,7 @@ def find_layout(block: bytes, known: Collection[str], header: bool | None) -> La
     if header is False or (header is None and not _has_known_header(block, known)):
         delimiter, rows = _even_split(block)
         if rows and (header is False or starts_with_data(rows, known)):
-            return Layout(delimiter, None, rows, 0)
+            return TextLayout(delimiter, None, rows, 0)
     # Try each delimiter, and take the one whose header has the most known and filled cells.
     marks = [mark for mark in delimited.DELIMITERS if mark.encode() in block] or [","]
     readings = {mark: delimited.first_rows(block, mark, HEAD_ROWS) for mark in marks}
@@ -104,7 +104,7 @@ def find_layout(block: bytes, known: Collection[str], header: bool | None) -> La
     (rows, ends), (matches, filled, at) = readings[delimiter], headers[delimiter]
     if matches < 2 and (spaced := _spaced_layout(block, known, matches if filled > 1 else -1)):
         return spaced
-    return Layout(delimiter, _fit_header(rows[at], rows[at + 1 :]), rows[at + 1 :], ends[at])
+    return TextLayout(delimiter, _fit_header(rows[at], rows[at + 1 :]), rows[at + 1 :], ends[at])
 
 
 def _has_known_header(block: bytes, known: Collection[str]) -> bool:
@@ -131,7 +131,7 @@ def _usual_width(rows: Rows) -> int:
     return next((width for width, count in widths.items() if 3 * count >= 2 * len(rows)), 0)
 
 
-def _spaced_layout(block: bytes, known: Collection[str], to_beat: int) -> Layout | None:
+def _spaced_layout(block: bytes, known: Collection[str], to_beat: int) -> TextLayout | None:
     """Split by spaces, if that gives even rows under a header of over `to_beat` known keys."""
     rows, ends = delimited.first_rows(delimited.single_spaced(block), " ", HEAD_ROWS)
     if not rows:
@@ -141,7 +141,7 @@ def _spaced_layout(block: bytes, known: Collection[str], to_beat: int) -> Layout
     names, body = rows[at][rows[at][0] in ("#", "%") :], rows[at + 1 :]
     names = _fit_header(names, body)
     fits = _usual_width(body) == len(names) > 1 and not re.search("[,;|]", "".join(names))
-    return Layout(" ", names, body, ends[at]) if fits and matches > to_beat else None
+    return TextLayout(" ", names, body, ends[at]) if fits and matches > to_beat else None
 
 
 def _fit_header(header: list[str], body: Rows) -> list[str]:

@@ -41,7 +41,7 @@ def is_audited(run: Run) -> bool:
     return shipped_name(run.settings, "audit") != "NoAudit"
 
 
-def tells_pay(run: Run) -> bool:
+def reports_payments(run: Run) -> bool:
     """Tell whether a report goes into who was paid what, as it does with cheats or an audit."""
     return bool(totals_by_behaviour(run)) and (bool(kinds_of_cheat(run)) or is_audited(run))
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sim.comparison.cheating import kinds_of_cheat, pay_measures, tells_pay
+from sim.comparison.cheating import kinds_of_cheat, pay_measures, reports_payments
 from sim.comparison.datasets import dataset_of, leading_score, own_metrics
 from sim.comparison.misses import count_misses
 from sim.comparison.spending import is_timed, spent_until
@@ -173,7 +173,7 @@ def measures_of(runs: Sequence[Run]) -> dict[str, Measure]:
     told = {
         MONEY: bool(markets) or not runs,
         OF_CHEATS: any(map(kinds_of_cheat, markets)),
-        OF_HONEST: any(map(tells_pay, markets)),
+        OF_HONEST: any(map(reports_payments, markets)),
         OF_RECORDS: any("new_records" in run.summary["totals"] for run in runs),
     }
     untold = [name for names, tells in told.items() if not tells for name in names]

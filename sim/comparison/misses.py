@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from agents.settings import Schedule
-from agents.tasks import UPLOAD
+from agents.common.settings import Schedule
+from agents.radio.tasks import UPLOAD
 from sim.store.run import Run
 from sim.store.upgrades import shipped_name
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from agents.settings import EnergySettings, Schedule
+from agents.common.settings import EnergySettings, Schedule
 from sim.store.run import Run
 from sim.store.upgrades import shipped_name
 

@@ -2,20 +2,61 @@
 
 import inspect
 import json
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from copy import deepcopy
 from dataclasses import fields, replace
 from functools import partial
 from importlib.resources import files
+from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, cast
 
 from learning.models.architectures import ARCHITECTURES
+from sim.config.compose import request_of
 from sim.config.groups import GROUPS
 from sim.config.job import OBJECT, Job
-from sim.config.parts import BASES, is_plugin, require_interface, starting_weights
+from sim.config.overrides import key_of
+from sim.config.parts import BASES, check_parts, is_plugin, require_interface, starting_weights
 from sim.config.plugins import short_hash, source_hash, state_hash
 from sim.config.validation import validated
 from sim.errors import SimError
+
+
+def job_with_objects(overrides: Sequence[str], parts: Mapping[str, Any]) -> tuple[Job, Path]:
+    """Return the checked job that a script asks for, and the folder that Hydra would give it."""
+    keys = [key_of(line) for line in overrides]
+    for group, part in parts.items():
+        if group not in GROUPS or isinstance(part, str):
+            raise SimError(
+                f'{group}: write a setting as text, as in sim.run("{group}={part}"). '
+                f"Keywords are for objects of your own, as {', '.join(GROUPS)}."
+            )
+        if group in [key.split(".")[0] for key in keys if key != "model.weights"]:
+            raise SimError(f"{group}: it is given as an object and as a setting. Leave one out.")
+    # A dataset brings the model and learner of `dataset=custom`, so any class stands in for it.
+    stand_in = ["dataset._target_=torch.utils.data.TensorDataset"] * ("dataset" in parts)
+    request = request_of((*overrides, *stand_in))
+    if request.sweep or request.task != "run" or request.resume or request.results:
+        raise SimError("sim.run does one new run. For sweeps and other tasks use python -m sim.")
+    job = request.jobs[0]
+    job = replace(job, overrides=[line for line in job.overrides if line not in stand_in])
+    for group, part in parts.items():
+        job = with_object(job, group, part)
+    if parts.keys() & {"protocol", "aggregator", "mechanism"}:
+        check_parts(job.settings, copies_of(parts))
+    return job, request.folder
+
+
+def copies_of(parts: Mapping[str, Any]) -> dict[str, Any]:
+    """Copy the user's objects, so that one can serve many runs. A dataset is only read."""
+    try:
+        return dict(parts) | deepcopy({g: part for g, part in parts.items() if g != "dataset"})
+    except (TypeError, RuntimeError) as error:
+        raise SimError(
+            f"{', '.join(parts)}: a run works on a copy, which cannot be made ({error}). Open "
+            "files and connections when the object is first used, and not in __init__."
+        ) from None
 
 
 def with_object(job: Job, group: str, part: Any) -> Job:

@@ -2,7 +2,6 @@
 
 import inspect
 import pkgutil
-import re
 import sys
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
@@ -17,7 +16,7 @@ from agents.mobility import Replay, Trips
 from agents.protocols import Buffered
 from economics.mechanisms.cost_menu import CostMenu
 from learning.audits import Audit
-from learning.datasets.records import SEVERITIES
+from learning.data.records import SEVERITIES
 from learning.models.architectures import ARCHITECTURES
 from maps import AccidentSource
 from sim.config.groups import GROUPS
@@ -29,8 +28,6 @@ from sim.errors import SimError
 OUR_PACKAGES = ("agents", "economics", "learning", "maps", "sim")
 BASES = {"behaviour": Behaviour, "audit": Audit}
 """The groups whose every class takes the options of a base, such as `behaviour.share`."""
-MOVED = {"learning.trainers": "learning"}
-"""Modules of earlier releases that a stored `_target_` may name, and where their classes are."""
 
 
 def build_parts(settings: Settings, given: Mapping[str, Any] = {}) -> dict[str, Any]:
@@ -170,9 +167,8 @@ def _require_options(group: str, kind: type, target: object, options: dict[str, 
 
 def import_class(group: str, target: object) -> type:
     """Import the class that `target` names, or raise `SimError` if it is no part of this group."""
-    name = re.sub(r".*(?=[.:])", lambda old: MOVED.get(old[0], old[0]), str(target), count=1)
     try:
-        kind = _already_imported(name) or pkgutil.resolve_name(name)
+        kind = _already_imported(str(target)) or pkgutil.resolve_name(str(target))
     except (ImportError, AttributeError, ValueError) as error:
         raise SimError(
             f"{group}._target_: cannot import {target} ({error}). Write module.Class, with the "

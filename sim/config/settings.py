@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 
 from annotated_types import Ge, Gt, Le, Lt
 
-from agents.settings import (
+from agents.common.settings import (
     Count,
     EnergySettings,
     FleetSettings,
@@ -19,7 +19,7 @@ from agents.settings import (
 )
 from economics import Terms
 from learning import Learner
-from learning.compression import Compression
+from learning.clients.compression import Compression
 from maps import AccidentSource, DistrictSource, RoadSource, TraceSource, TrafficSource
 from sim.config.validation import flat, validated
 from sim.errors import SimError

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-import learning.datasets
-from learning.datasets.pixels import Pixels
-from learning.datasets.samples import Encoding, Integers, Samples
+import learning.data
+from learning.data.pixels import Pixels
+from learning.data.samples import Encoding, Integers, Samples
 from maps.io.cache import Entry, cached, hash_package
 from maps.wording import list_some
 from sim.datasets.base import Context, Dataset, Positions, require_classes, split_rows
@@ -92,7 +92,7 @@ def cached_images(key: Sequence[object], decode: Callable[[], Entry]) -> Entry:
     """Decode images once for all jobs, and again when Pillow or one of our readers changes."""
     import PIL
 
-    packages = Path(learning.datasets.__file__).parent, Path(__file__).parent
+    packages = Path(learning.data.__file__).parent, Path(__file__).parent
     return cached("images", [PIL.__version__, *map(hash_package, packages), *key], decode)
 
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from agents.seeds import stream
-from learning.datasets.records import Data
+from agents.common.seeds import stream
+from learning.data.records import Data
 from maps import Inputs
 from sim.config.settings import Evaluation
 from sim.errors import SimError

@@ -12,9 +12,9 @@ import numpy as np
 from annotated_types import Ge
 from tqdm import tqdm
 
-from learning.datasets.images import decoding
-from learning.datasets.images.decoding import UnreadableImageError
-from learning.datasets.images.folders import Layout, find_layout, in_natural_order, part_named
+from learning.data.images import decoding
+from learning.data.images.decoding import UnreadableImageError
+from learning.data.images.folders import ImageFolder, find_layout, in_natural_order, part_named
 from maps.errors import InputError
 from maps.io.cache import Entry, digest
 from maps.io.columns import ColumnFinder
@@ -144,13 +144,13 @@ def _hash(class_of: dict[Path, str], root: Path) -> str:
     return total.hexdigest()
 
 
-def _unlabelled(layout: Layout) -> dict[str, Path]:
+def _unlabelled(layout: ImageFolder) -> dict[str, Path]:
     """Return the images of a test folder that has no classes, by their names."""
     files = [] if layout.test else layout.outside
     return {file.name: file for file in files if layout.test_folder in file.parents}
 
 
-def _lists_within(layout: Layout, root: Path) -> list[Path]:
+def _lists_within(layout: ImageFolder, root: Path) -> list[Path]:
     """List the CSV files in a flat test folder, and those above it that are named as it is."""
     if (folder := layout.test_folder) is None:
         return []
@@ -160,7 +160,7 @@ def _lists_within(layout: Layout, root: Path) -> list[Path]:
     return sorted(f for f in files if folder in f.parents or part_named(f.name) == part)
 
 
-def _lists_beside(layout: Layout, root: Path) -> list[Path]:
+def _lists_beside(layout: ImageFolder, root: Path) -> list[Path]:
     """List the CSV files beside the folder, or in a folder of their own, that are named for tests.
 
     GTSRB's classes are a download of their own, which unpacks to one of those places.
@@ -176,7 +176,7 @@ def _lists_beside(layout: Layout, root: Path) -> list[Path]:
 
 
 def _add_listed_test_images(
-    layout: Layout, root: Path, lists: list[Path], *, whole: bool = False
+    layout: ImageFolder, root: Path, lists: list[Path], *, whole: bool = False
 ) -> list[str]:
     """Take the classes of a flat test folder from the first list that has some, and return notes.
 
@@ -210,7 +210,7 @@ def _read_classes(file: Path) -> dict[str, str]:
 
 
 def _layout_notes(
-    layout: Layout, root: Path, classes: list[str], has_test: bool, context: Context
+    layout: ImageFolder, root: Path, classes: list[str], has_test: bool, context: Context
 ) -> list[str]:
     """Say where the classes and the test images were found, and which classes are empty."""
     notes = []

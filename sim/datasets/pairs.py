@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from learning.datasets.pairs import Collected, collect_pairs
+from learning.data.pairs import Collected, collect_pairs
 from maps.wording import list_some
 from sim.datasets.assemble import assemble, held_out_note, require_room
 from sim.datasets.base import Context, Dataset

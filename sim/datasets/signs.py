@@ -6,7 +6,7 @@ from typing import Annotated
 
 from annotated_types import Ge
 
-from learning.datasets.signs import CLASSES, SIZE, draw_signs
+from learning.data.signs import CLASSES, SIZE, draw_signs
 from sim.datasets.assemble import assemble, require_room
 from sim.datasets.base import Context, Dataset
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from agents.rounds import Aggregation
+from agents.trading.rounds import Aggregation
 from learning import Metrics
 from sim.config.parts import learns_accidents
 from sim.config.settings import Convergence, Settings

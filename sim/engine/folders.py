@@ -1,27 +1,22 @@
-"""A run's folder, from claiming it to its report. No earlier result is ever written over."""
+"""A run's folder, from claiming it to freeing it. No earlier result is ever written over."""
 
 import traceback
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, replace
 from itertools import count
 from pathlib import Path
-from typing import Any
 
 from filelock import FileLock, Timeout
 
-from agents.garbage import rarely_collected
 from sim.config.job import OBJECT, Job
 from sim.config.overrides import as_typed
 from sim.config.parts import import_class
 from sim.config.plugins import same_code, source_hash, source_hashes
-from sim.engine.notes import PrintNote, print_note
 from sim.errors import SimError, explain
-from sim.report import report_run
 from sim.store.files import (
     CHECKPOINT,
     ERROR,
-    PAGE,
     RESULTS,
     SETTINGS,
     SUMMARY,
@@ -31,7 +26,6 @@ from sim.store.files import (
     write_text,
 )
 from sim.store.jobs import identity, load_job, save_job
-from sim.store.run import Run
 
 LOCK = ".lock"
 
@@ -75,16 +69,11 @@ def holds(folder: Path, job: Job) -> bool:
     return path.exists() and identity(read_json(path)) == identity(asdict(job))
 
 
-def start(
-    job: Job,
-    folder: Path,
-    *,
-    named: bool = True,
-    given: Mapping[str, Any] = {},
-    show_progress: bool = False,
-    on_claim: Callable[[Path], None] = lambda folder: None,
-) -> Run:
-    """Claim a folder and do a single run in it.
+@contextmanager
+def new_run(
+    job: Job, folder: Path, *, named: bool, on_claim: Callable[[Path], None] = lambda folder: None
+) -> Iterator[Path]:
+    """Claim a folder, store the job there, and hold the folder for the block.
 
     A run that is refused before its first round removes what it wrote, and nothing else.
     `on_claim` is called with the folder once no other process can write there.
@@ -98,7 +87,8 @@ def start(
             try:
                 on_claim(folder)
                 save_job(job, folder)
-                return _finish(folder, given, show_progress, print_note)
+                with _noting_failure(folder):
+                    yield folder
             except Exception as error:
                 # After a fault of the disk, the stored settings are enough to resume from.
                 worth_keeping = SETTINGS if isinstance(error, OSError) else "rounds.csv"
@@ -126,18 +116,11 @@ def _remove(paths: Iterable[Path]) -> None:
             path.rmdir() if path.is_dir() else path.unlink()
 
 
-def finish(
-    folder: Path,
-    *,
-    job: Job | None = None,
-    given: Mapping[str, Any] = {},
-    show_progress: bool = False,
-    on_note: PrintNote = print_note,
-) -> Run:
-    """Do whatever the folder's job still lacks. A failure is noted in the folder, and raised.
+@contextmanager
+def stored_run(folder: Path, job: Job | None = None) -> Iterator[Job]:
+    """Hold a run's folder for the block, and yield its job. A failure is noted in the folder.
 
-    `job` is a sweep's job, which is stored first unless the folder has it already. `given` has the
-    parts that the caller has built already, by group.
+    `job` is a sweep's job, which is stored first unless the folder has it already.
     """
     with locked(folder):
         if job and not holds(folder, job):
@@ -145,23 +128,9 @@ def finish(
                 raise SimError("Another job has this folder. Give each its own hydra.sweep.subdir.")
             require_free(folder)
             save_job(job, folder)
-        return _finish(folder, given, show_progress, on_note)
-
-
-@rarely_collected()
-def _finish(folder: Path, given: Mapping[str, Any], show_progress: bool, on_note: PrintNote) -> Run:
-    with _noting_failure(folder):
-        job = load_job(folder)
-        if not (folder / SUMMARY).exists():
-            from sim.engine.simulation import simulate  # PyTorch is slow to import.
-
-            if not given:
-                job = _with_current_code(job, folder)
-            simulate(job, folder, given, show_progress, on_note)
-        run = Run(folder)
-        if job.settings.output.report and not (folder / PAGE).exists():
-            report_run(run)
-    return run
+        with _noting_failure(folder):
+            job = load_job(folder)
+            yield job if (folder / SUMMARY).exists() else _with_current_code(job, folder)
 
 
 def has_results(folder: Path) -> bool:
@@ -185,7 +154,7 @@ def require_same_code(job: Job, folder: Path) -> None:
         if stored.startswith(OBJECT):
             raise SimError(
                 f"{folder}: its {group} was a Python object that its settings cannot build again, "
-                "so it cannot be resumed. Call sim.run again."
+                "so it cannot be resumed. Run your script again."
             )
         if not same_code(stored, source_hash(import_class(group, target))):
             raise SimError(

@@ -10,7 +10,7 @@ import torch
 
 import learning
 from learning import Metrics, Records, pooled
-from learning.datasets.records import Data
+from learning.data.records import Data
 from learning.models.modules import ModelFactory, build_model, flatten, seeded
 from maps.io.cache import Entry, cached, digest, hash_package
 from sim.config.job import Job

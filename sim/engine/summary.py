@@ -8,18 +8,20 @@ from typing import Any
 
 import pandas as pd
 
-from learning import Federation, Metrics
+from agents.trading.sellers import Sellers
+from learning import Metrics
 from sim.comparison.targets import round_held_from
 from sim.config.job import Job
 from sim.config.own_metrics import column_of, less_is_better
 from sim.config.parts import learns_accidents
 from sim.config.settings import Settings, fleet_notes
 from sim.engine.convergence import Goal, goal_of
-from sim.engine.delivery import closing_notes, idle_notes, unbought_notes
 from sim.engine.earnings import earnings
-from sim.engine.fitting import Fitted
-from sim.engine.provenance import describe
+from sim.engine.journal import JournaledFederation
 from sim.engine.recorder import Recorder
+from sim.preflight.delivery import closing_notes, idle_notes, unbought_notes
+from sim.preflight.fitting import Prepared
+from sim.preflight.provenance import describe
 from sim.store.files import OLD_TABLES
 from sim.store.tables import read_table
 from sim.store.upgrades import REVISION
@@ -35,15 +37,16 @@ TOTALS = (
 
 def summarise(
     job: Job,
-    fitted: Fitted,
+    prepared: Prepared,
     recorder: Recorder,
-    federation: Federation,
+    sellers: Sellers,
+    learning: JournaledFederation,
     pooled: Metrics,
     baseline: Metrics,
-    hashes: dict[str, str],
 ) -> dict[str, Any]:
     """Return the contents of summary.json for a run whose tables are complete."""
-    folder, dataset, world = recorder.folder, recorder.dataset, recorder.sellers.world
+    folder, dataset, world = recorder.folder, prepared.dataset, sellers.world
+    fitted, federation = prepared.fitted, learning.federation
     final, (path, why) = federation.evaluate(), federation.training_path
     settings, rounds = fitted.settings, read_table(folder / "rounds.csv")
     market = bool(rounds["budget"].notna().any())
@@ -58,8 +61,8 @@ def summarise(
     notes += _notes(settings, rounds, final, goal)
     columns = map(column_of, settings.evaluation.metrics)
     own: dict[str, Any] = {name: rounds[name].iloc[-1] for name in columns}
-    if (rows := recorder.progress.scored_rows) is not None:
-        own = recorder.progress.own_scores_on(None)
+    if (rows := learning.scored_rows) is not None:
+        own = learning.own_scores_on(None)
         notes.append(
             f"Each round was scored on the same {len(rows):,} of the {len(dataset.test):,} "
             f"{settings.evaluation.split} records, so the curves, the model's worth and the "
@@ -114,10 +117,10 @@ def summarise(
         "paid_per_new_record": sums["paid"] / new_records if market and new_records else None,
         "earnings": earnings(selections, read_table(folder / "vehicles.csv"), market=market),
         "welfare_share": sums["contracted_welfare"] / attainable if attainable > 0 else None,
-        "notes": notes,
-        "timing": {name: round(recorder.sellers.watch.seconds[name], 4) for name in TIMED},
+        "notes": notes + prepared.notes,
+        "timing": {name: round(sellers.watch.seconds[name], 4) for name in TIMED},
         "versions": {"python": platform.python_version(), **{p: _version(p) for p in PACKAGES}},
-        "hashes": hashes,
+        "hashes": prepared.hashes,
         "code": job.code,
         "revision": REVISION,
     }

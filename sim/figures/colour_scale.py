@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike, NDArray
 
 from sim.figures.labels import format_number
-from sim.figures.layout import LETTER_WIDTH, TICK_STEPS, Layout
+from sim.figures.layout import LETTER_WIDTH, TICK_STEPS, PageFigure
 
 MISSING_COLOUR = "#D4D4D4"
 
@@ -66,7 +66,13 @@ class ColourScale:
         return np.where(np.isnan(numbers), 0, np.digitize(numbers, self.edges[1:-1]) + 1)
 
     def draw(
-        self, figure: Layout, x: float, y: float, title: str, missing: str = "", width: float = 2.1
+        self,
+        figure: PageFigure,
+        x: float,
+        y: float,
+        title: str,
+        missing: str = "",
+        width: float = 2.1,
     ) -> None:
         """Draw the scale as a colour bar, `width` by 0.4 inches, with its lower left at (x, y).
 

@@ -28,7 +28,7 @@ DECIMALS = 9  # Values are rounded to these, or a solver's rounding error could 
 TICK_STEPS = (1, 2, 5, 10)
 
 
-class Layout(Figure):
+class PageFigure(Figure):
     """A Matplotlib figure with methods that place text, lines and charts in inches.
 
     Keywords that a method gathers in `style` go to the Matplotlib artist that it makes.
@@ -82,12 +82,15 @@ class Layout(Figure):
 
 def chart_grid(
     rows: int, columns: int, row_height: float, legend: Sequence[tuple[str, LineStyle]]
-) -> tuple[Layout, list[Box]]:
+) -> tuple[PageFigure, list[Box]]:
     """Make a page-wide figure with `legend` on top, and return it with its cells in reading order.
 
     `row_height` is in inches.
     """
-    figure, width = Layout((PAGE_WIDTH, FOOTER + rows * row_height + 0.25)), PAGE_WIDTH / columns
+    figure, width = (
+        PageFigure((PAGE_WIDTH, FOOTER + rows * row_height + 0.25)),
+        PAGE_WIDTH / columns,
+    )
     figure.add_legend(0.2, figure.get_figheight() - 0.18, legend)
     return figure, [
         (column * width, FOOTER + row * row_height, width, row_height)

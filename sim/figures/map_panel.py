@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from sim.figures.base_map import BaseMap, Points
 from sim.figures.labels import format_number
-from sim.figures.layout import Box, Layout
+from sim.figures.layout import Box, PageFigure
 from sim.figures.style import COLUMN_WIDTH, GREY, INK
 
 INSET_WIDTH = 0.36  # This is a share of the map's longer side.
@@ -43,7 +43,7 @@ class MapPanel:
     """
 
     def __init__(
-        self, figure: Layout, base_map: BaseMap, box: Box, title: str, focus: Bbox | None = None
+        self, figure: PageFigure, base_map: BaseMap, box: Box, title: str, focus: Bbox | None = None
     ) -> None:
         self.figure, self._base_map = figure, base_map
         left, bottom, width, height = box
@@ -103,7 +103,7 @@ class MapPanel:
 
 
 def thumbnail(
-    figure: Layout, base_map: BaseMap, box: Box, classes: ArrayLike, colours: Sequence[str]
+    figure: PageFigure, base_map: BaseMap, box: Box, classes: ArrayLike, colours: Sequence[str]
 ) -> float:
     """Paint a small map with no borders, inset or scale bar, and return its inches to the km.
 
@@ -119,7 +119,9 @@ def thumbnail(
     return float(view.km_to_inches.get_matrix()[0, 0])
 
 
-def add_scale_bar(figure: Layout, x: float, y: float, inches_per_km: float, inches: float) -> None:
+def add_scale_bar(
+    figure: PageFigure, x: float, y: float, inches_per_km: float, inches: float
+) -> None:
     """Draw the longest bar of a round distance that is no longer than `inches`."""
     most = inches / inches_per_km
     power = 10 ** np.floor(np.log10(most))
@@ -133,7 +135,7 @@ def add_scale_bar(figure: Layout, x: float, y: float, inches_per_km: float, inch
 def single_map(base_map: BaseMap, title: str, legend_height: float) -> MapPanel:
     """Make a figure of one column that holds one map, with `legend_height` inches free below it."""
     height = panel_height(base_map, COLUMN_WIDTH - 0.3)
-    figure = Layout((COLUMN_WIDTH, legend_height + height + 0.3))
+    figure = PageFigure((COLUMN_WIDTH, legend_height + height + 0.3))
     return MapPanel(figure, base_map, (0.15, legend_height, COLUMN_WIDTH - 0.3, height), title)
 
 

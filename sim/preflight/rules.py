@@ -8,11 +8,11 @@ from agents.behaviours import Behaviour, Honest
 from agents.behaviours.base import count_cheats
 from agents.channels import Channel, Stations
 from agents.channels.base import depends_on_place
+from agents.common.settings import CYCLES_PER_WEIGHT
 from agents.mobility import Scatter, Trips
 from agents.partitions import Dirichlet, Iid, Regional, Shards
 from agents.protocols import Buffered, Fixed, Synchronous
 from agents.selectors import Oort, Timely
-from agents.settings import CYCLES_PER_WEIGHT
 from learning import BatchedTrainer, FedAsync
 from learning.audits import Claims, FlTrust, NoAudit
 from sim.config.parts import learns_accidents

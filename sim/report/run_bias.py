@@ -3,7 +3,7 @@
 from importlib.resources import files
 
 from learning import Learner
-from sim.comparison.cheating import tells_pay
+from sim.comparison.cheating import reports_payments
 from sim.comparison.datasets import on_accidents
 from sim.config.overrides import key_of
 from sim.config.settings import canonical_json
@@ -83,7 +83,7 @@ def _paper_fell_short(run: Run) -> bool:
         and papers_learner
         and not settings["log"]["iid"]
         and run.choices["partition"] == "recorded"
-        and not tells_pay(run)
+        and not reports_payments(run)
         and summary["totals"]["aggregated"] > 0
         and (summary["final"]["skill"] or 0) < 0 < (summary["pooled"]["skill"] or 0)
     )

@@ -9,7 +9,7 @@ import numpy as np
 
 from sim.comparison.datasets import dataset_of, is_dealt, on_accidents
 from sim.figures.base_map import BaseMap
-from sim.figures.layout import Layout
+from sim.figures.layout import PageFigure
 from sim.figures.run import classes as draw
 from sim.figures.run.class_maps import class_maps
 from sim.store.files import FORMULA_STARTS, unreadable
@@ -18,7 +18,7 @@ from sim.store.run import Run
 MAX_ROWS, MAX_COLUMNS = 24, 20  # The page shows this much of samples.csv.
 
 
-def class_figures(run: Run, base_map: BaseMap, colour: str) -> Iterator[tuple[str, Layout]]:
+def class_figures(run: Run, base_map: BaseMap, colour: str) -> Iterator[tuple[str, PageFigure]]:
     """Yield the name and figure of all that tells something about this run's classes.
 
     Accidents have the map of severity, and get more only where the vehicles' classes differ.

@@ -1,6 +1,6 @@
 """Sentences on what a run spent and missed, for both its page and the terminal."""
 
-from agents.tasks import DOWNLOAD, TRAINING, UPLOAD, WAITING
+from agents.radio.tasks import DOWNLOAD, TRAINING, UPLOAD, WAITING
 from sim.comparison.misses import TASK, activities_of, count_misses, misses_many
 from sim.comparison.spending import is_timed, spent_by_round
 from sim.figures.labels import ENERGY_UNITS, TIME_UNITS, with_unit
@@ -14,7 +14,7 @@ AT_DEADLINE = {
 }
 
 
-def tells_costs(run: Run) -> bool:
+def reports_costs(run: Run) -> bool:
     """Tell whether a run's report goes into its time, its joules and its missed updates."""
     return is_timed(run) or misses_many(run)
 

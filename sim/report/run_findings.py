@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from economics.checks import ROUNDING
-from sim.comparison.cheating import is_audited, kinds_of_cheat, tells_pay
+from sim.comparison.cheating import is_audited, kinds_of_cheat, reports_payments
 from sim.comparison.datasets import (
     dataset_of,
     is_dealt,
@@ -23,7 +23,7 @@ from sim.report.run_costs import (
     describe_causes,
     describe_missed_share,
     describe_rejected,
-    tells_costs,
+    reports_costs,
 )
 from sim.report.run_learning import (
     describe_classes,
@@ -57,8 +57,8 @@ def findings(run: Run, base_map: BaseMap) -> list[tuple[str, str]]:
         ("Incentives", _incentives(run) if run.has_market else ""),
         ("Reach", _reach(run, base_map)),
         ("Links", _links(run)),
-        ("Missed updates", _misses(run) if tells_costs(run) else ""),
-        ("Energy", _energy(run.summary["totals"]) if tells_costs(run) else ""),
+        ("Missed updates", _misses(run) if reports_costs(run) else ""),
+        ("Energy", _energy(run.summary["totals"]) if reports_costs(run) else ""),
     ]
     return [(heading, words) for heading, words in found if words]
 
@@ -79,7 +79,7 @@ def _cheats(run: Run) -> str:
 
 def _audit(run: Run) -> str:
     """Say whose updates were rejected, and how much honest work went unpaid."""
-    if not (tells_pay(run) and is_audited(run)):
+    if not (reports_payments(run) and is_audited(run)):
         return ""
     words = f"The provider {describe_rejections(run)}."
     if (unpaid := run.summary["earnings"]["honest_unpaid_share"]) is not None:
@@ -127,7 +127,7 @@ def _incentives(run: Run) -> str:
             "Incentive compatibility (IC) held in every round: no type of provider could gain by "
             "taking another type's contract."
             + " That says nothing of whether a vehicle gains by cheating."
-            * tells_pay(run)
+            * reports_payments(run)
         )
     return (
         f"Incentive compatibility (IC) was broken in {len(broken):,} of "

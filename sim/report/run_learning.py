@@ -18,7 +18,7 @@ from sim.figures.labels import (
 )
 from sim.report.run_costs import (
     describe_spending,
-    tells_costs,
+    reports_costs,
 )
 from sim.store.run import Run
 
@@ -133,10 +133,10 @@ def describe_speed(run: Run) -> str:
             return f"The target is {goal}, but the pooled reference has no skill to reach."
         goal = f"a skill of {reached['skill_share'] * pooled:.2%} ({goal})"
     if reached["round"] is None:
-        spent = f", in {describe_spending(run, None)}" if tells_costs(run) else ""
+        spent = f", in {describe_spending(run, None)}" if reports_costs(run) else ""
         return f"It never reached {goal}{spent}."
     spent = f"{with_unit(reached['seconds'], TIME_UNITS)} of simulated time"
-    spent = describe_spending(run, reached["round"]) if tells_costs(run) else spent
+    spent = describe_spending(run, reached["round"]) if reports_costs(run) else spent
     return f"It first reached {goal} in round {reached['round']:,}, after {spent}. {_holding(run)}"
 
 
@@ -149,5 +149,5 @@ def _holding(run: Run) -> str:
         return "That was its last round, so it is not known whether it would hold that target."
     if held == first:
         return "It held that target from then on."
-    spent = f", after {describe_spending(run, held)}" if tells_costs(run) else ""
+    spent = f", after {describe_spending(run, held)}" if reports_costs(run) else ""
     return f"It fell back, and held that target from round {held:,}{spent}."

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from agents.sellers import POSITIONS_KEPT
+from agents.trading.sellers import POSITIONS_KEPT
 from sim.comparison.cheating import (
     behaviour_in_words,
     kinds_of_cheat,
-    tells_pay,
+    reports_payments,
     totals_by_behaviour,
 )
 from sim.comparison.datasets import (
@@ -25,7 +25,7 @@ from sim.comparison.misses import activities_of
 from sim.comparison.words import in_words, level_in_words
 from sim.figures.base_map import BaseMap
 from sim.figures.labels import format_money, truncate
-from sim.figures.layout import Layout
+from sim.figures.layout import PageFigure
 from sim.figures.run import by_round, contracts, pay, record_maps, world_maps
 from sim.figures.run.by_cost import score_by_cost
 from sim.figures.run.classes import MAX_CLASSES, MAX_VEHICLES
@@ -37,7 +37,7 @@ from sim.report.credits import data_credit
 from sim.report.page import save_figures, write_page
 from sim.report.run_bias import better_command, explain_bias
 from sim.report.run_classes import class_figures, class_rows, sample_rows
-from sim.report.run_costs import tells_costs
+from sim.report.run_costs import reports_costs
 from sim.report.run_findings import findings, has_true_origins
 from sim.report.run_pay import describe_training
 from sim.report.run_replay import replay_data
@@ -56,7 +56,7 @@ def write(run: Run) -> Path:
     (run.folder / PAGE).unlink(missing_ok=True)
     base_map, accounts, qoi = BaseMap(run.folder), contracts.first_accounts(run), run.table("qoi")
     synthetic = synthetic_names([run])
-    activities = activities_of(run) if tells_costs(run) else None
+    activities = activities_of(run) if reports_costs(run) else None
     stretch = None if activities is None else choose_stretch(run.rounds, activities)
     figures = chain(
         _figures(run, base_map, accounts, qoi), _link_figures(run, base_map, activities, stretch)
@@ -87,7 +87,7 @@ def write(run: Run) -> Path:
         pictures=save_figures(run.folder, figures, synthetic=synthetic),
         accounts=accounts,
         stretch=stretch,
-        earnings=totals_by_behaviour(run) if tells_pay(run) else {},
+        earnings=totals_by_behaviour(run) if reports_payments(run) else {},
         has_cheats=bool(kinds_of_cheat(run)),
         behaviour_in_words=behaviour_in_words,
         format_money=format_money,
@@ -106,8 +106,8 @@ def write_map(folder: Path) -> Path:
 
 
 def _figures(
-    run: Run, base_map: BaseMap, accounts: contracts.Accounts | None, qoi: pd.DataFrame
-) -> Iterator[tuple[str, Layout]]:
+    run: Run, base_map: BaseMap, accounts: contracts.ProfitsByType | None, qoi: pd.DataFrame
+) -> Iterator[tuple[str, PageFigure]]:
     """Yield the name and figure of everything that the run has data for."""
     selector = run.choices["selector"]
     # A figure holds only one method, so its line is solid and dashes are left to the references.
@@ -126,15 +126,15 @@ def _figures(
     if accounts:
         yield "contracts", contracts.by_type(accounts, run.choices["mechanism"])
     yield "learning", by_round.learning(run, label, style)
-    if tells_costs(run):
+    if reports_costs(run):
         yield "score_by_cost", score_by_cost(run, label, style)
     if own_metrics(run):
         yield "metrics", by_round.metrics(run, label, style)
     yield from class_figures(run, base_map, style["color"])
-    if tells_pay(run):
+    if reports_payments(run):
         yield "claims_and_verdicts", pay.claims_and_verdicts(run)
     if run.has_market:
-        if tells_pay(run):
+        if reports_payments(run):
             yield "pay_by_behaviour", pay.pay_by_behaviour(run)
         yield "profits", by_round.profits(run, label, style)
         yield "freshness", by_round.freshness(run, label, style)
@@ -142,7 +142,7 @@ def _figures(
 
 def _link_figures(
     run: Run, base_map: BaseMap, activities: pd.DataFrame | None, stretch: Stretch | None
-) -> Iterator[tuple[str, Layout]]:
+) -> Iterator[tuple[str, PageFigure]]:
     """Yield the map of cover and the timeline, if the run has data for them."""
     if cover := read_cover(run.folder):
         yield "cover", cover_map(base_map, cover, run.table("routes"), activities)

@@ -21,7 +21,7 @@ from sim.comparison.sweep import Sweep
 from sim.comparison.words import WordedStudy, level_in_words
 from sim.figures.base_map import BaseMap
 from sim.figures.labels import format_count
-from sim.figures.layout import Layout
+from sim.figures.layout import PageFigure
 from sim.figures.run.world_maps import significant_areas
 from sim.figures.sweep.forest_plots import MAX_CONTRASTS, forest_plot, plotted_measures
 from sim.figures.sweep.line_charts import cost_charts, round_charts, type_charts
@@ -110,7 +110,7 @@ def _write_gains(
     write_text(tex, latex([table], cheating_gains.CAPTION, synthetic=synthetic))
 
 
-def _figures(panels: Panels, maps: dict[str, int]) -> Iterator[tuple[str, Layout]]:
+def _figures(panels: Panels, maps: dict[str, int]) -> Iterator[tuple[str, PageFigure]]:
     """Yield the name and figure of every chart and map. A study without runs has none."""
     study = panels.study
     if not study.all_runs:

@@ -5,7 +5,7 @@ import sys
 import textwrap
 from pathlib import Path
 
-from sim.comparison.cheating import is_audited, kinds_of_cheat, tells_pay
+from sim.comparison.cheating import is_audited, kinds_of_cheat, reports_payments
 from sim.comparison.datasets import (
     dataset_of,
     describe_samples,
@@ -23,7 +23,7 @@ from sim.report.run_costs import (
     describe_missed_share,
     describe_rejected,
     describe_spending,
-    tells_costs,
+    reports_costs,
 )
 from sim.report.run_pay import (
     describe_cheats,
@@ -115,7 +115,7 @@ def _progress(run: Run) -> list[str]:
     totals, goal = run.summary["totals"], run.summary["convergence"]
     # For skill, release 0.1 stored no target.
     target = [f"  target    {_target(run)}"] if "target" in goal else []
-    if not tells_costs(run):
+    if not reports_costs(run):
         updates = (
             f"  updates   {totals['aggregated']:,} of {totals['selected']:,} selected; "
             f"{totals['missed']:,} missed the deadline{describe_rejected(run)}"
@@ -137,7 +137,7 @@ def _pay_and_training(run: Run) -> list[str]:
         "money": money.format(**run.summary["totals"]) if run.has_market else "",
         "records": describe_new_records(run),
         "training": describe_training(run),
-        "audit": describe_rejections(run) if tells_pay(run) and is_audited(run) else "",
+        "audit": describe_rejections(run) if reports_payments(run) and is_audited(run) else "",
         "cheats": describe_cheats(run),
     }
     lines = [f"  {name:<8}  {words}" for name, words in told.items() if words]

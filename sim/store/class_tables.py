@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from agents.books import Accounts
-from learning.datasets.records import Data
+from agents.trading.books import Accounts
+from learning.data.records import Data
 from sim.store.files import replacing
 from sim.store.geography import Geography
 from sim.store.tables import write_table

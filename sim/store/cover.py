@@ -11,7 +11,7 @@ from sim.store.files import replacing, write_text
 from sim.store.geography import Geography
 
 
-class Cover(NamedTuple):
+class CoverRaster(NamedTuple):
     """A channel's rates on a raster over the map, and its stations.
 
     Attributes:
@@ -25,7 +25,7 @@ class Cover(NamedTuple):
     sites: NDArray[np.float64]
 
 
-def write_cover(folder: Path, cover: Cover, places: Geography) -> None:
+def write_cover(folder: Path, cover: CoverRaster, places: Geography) -> None:
     """Write cover.npz, and stations.csv if the channel has stations."""
     degrees = places.degrees(cover.centres.reshape(-1, 2)).reshape(cover.centres.shape)
     with replacing(folder / "cover.npz") as partial, partial.open("wb") as file:

@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from agents.mobility import Terrain
-from agents.world import Events
+from agents.mobility import WorldInputs
+from agents.world.fleet import EventBatch
 from sim.store.files import replacing
 
 ROW_GROUP_SIZE = 500_000
@@ -23,7 +23,7 @@ class EventFiles:
     """
 
     def __init__(
-        self, folder: Path, terrain: Terrain, train_rows: np.ndarray, stack: ExitStack
+        self, folder: Path, terrain: WorldInputs, train_rows: np.ndarray, stack: ExitStack
     ) -> None:
         self._folder, self._stack, self._train_rows = folder, stack, train_rows
         self._codes = pa.array(terrain.districts["code"].tolist(), pa.string())
@@ -31,7 +31,7 @@ class EventFiles:
         self._writers: dict[str, Any] = {}
         self._waiting: dict[str, list[Any]] = {"visits": [], "links": [], "observations": []}
 
-    def __call__(self, events: Events) -> None:
+    def __call__(self, events: EventBatch) -> None:
         vehicle, district, enter, leave, moving = events.visits.T
         self._add(
             "visits",

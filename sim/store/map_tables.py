@@ -7,10 +7,10 @@ import pandas as pd
 
 from agents.behaviours.base import HONEST
 from agents.mobility import DRIVING
-from agents.reputation import Reputation
-from agents.rounds import Round
-from agents.sellers import Sellers
-from agents.world import World
+from agents.trading.reputation import Reputation
+from agents.trading.rounds import Round
+from agents.trading.sellers import Sellers
+from agents.world.fleet import World
 from learning import Records
 from maps.accidents.categories import WEEKDAYS
 from sim.store.geography import Geography
@@ -21,7 +21,7 @@ def write_vehicles(folder: Path, sellers: Sellers, reputation: Reputation, marke
     """Write each vehicle's kind, unit cost, speed of training, behaviour and final reputation."""
     world, cheats = sellers.world, sellers.cheats
     numbers = range(len(world.vehicles))
-    table = {
+    table: dict[str, object] = {
         "vehicle": numbers,
         "kind": [vehicle.kind for vehicle in world.vehicles],
         "unit_cost": sellers.books.unit_costs if market else None,

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from agents.books import Accounts
-from agents.rounds import Round
-from agents.tasks import DOWNLOAD, UPLOAD
+from agents.radio.tasks import DOWNLOAD, UPLOAD
+from agents.trading.books import Accounts
+from agents.trading.rounds import Round
 from economics import Market, Menu, attainable_welfare, check, settle
 from sim.store.geography import Geography
 
@@ -40,14 +40,13 @@ MONEY = (
 )
 
 
-def rows_of(accounts: Accounts, places: Geography, model_bytes: int) -> dict[str, list[Row]]:
-    """Return the rows that a round adds to each table of `COLUMNS`."""
+def rows_of(accounts: Accounts, places: Geography) -> dict[str, list[Row]]:
+    """Return the rows that a round adds to each table of `COLUMNS` but the first."""
     done, deal = accounts.round, accounts.round.deal
-    contracted = done.selection.vehicles
+    contracts = contract_rows(deal.market, deal.menu, done.selection.vehicles)
     tables = {
-        "rounds": [_round(accounts, model_bytes)],
         "selections": _selections(accounts),
-        "contracts": contract_rows(deal.market, deal.menu, contracted) if deal.menu.priced else [],
+        "contracts": contracts if deal.menu.priced else [],
         "purchases": _purchases(done, places),
         "positions": _positions(done, places),
         "activities": _activities(accounts, places),
@@ -55,13 +54,15 @@ def rows_of(accounts: Accounts, places: Geography, model_bytes: int) -> dict[str
     return {name: [{"round": done.number, **row} for row in rows] for name, rows in tables.items()}
 
 
-def _round(accounts: Accounts, model_bytes: int) -> Row:
+def round_row(accounts: Accounts, model_bytes: int) -> Row:
+    """Return a round's row of rounds.csv, without the user's own metrics."""
     done = accounts.round
     tasks = [sale.task for sale in accounts.sales if sale.task]
     endings = zip(accounts.sales, done.outcomes, strict=True)
     missed = [s.task for s, end in endings if s.task and end.outcome == "missed_deadline"]
     wasted = sum(task.sent if task in missed else task.interrupted for task in tasks)
     return {
+        "round": done.number,
         "selected_at": done.selection.time,
         "contracted_at": done.deal.time,
         "aggregated_at": done.aggregation.time,

@@ -29,7 +29,7 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
     write_text(path, csv_text([list(table.columns), *cells.tolist()]))
 
 
-def read_table(path: Path) -> pd.DataFrame:
+def read_table(path: Path | io.StringIO) -> pd.DataFrame:
     """Read one of our CSV tables, keeping a code such as 007 as text, or raise `SimError`."""
     try:
         table = pd.read_csv(
@@ -39,7 +39,7 @@ def read_table(path: Path) -> pd.DataFrame:
             na_values=[""],
         )
     except (OSError, ValueError) as error:
-        raise unreadable(path, error) from None
+        raise unreadable(Path(str(path)), error) from None
     for column in table.columns.intersection(list(TEXT_COLUMNS)):
         table[column] = table[column].str.removeprefix("'")
     return table

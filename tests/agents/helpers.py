@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 from shapely import box
 
-from agents.mobility import PARKED, Itinerary, Terrain
-from agents.settings import FleetSettings, LinkSettings, LogSettings, QoiSettings, Schedule
-from agents.world import World
+from agents.common.settings import FleetSettings, LinkSettings, LogSettings, QoiSettings, Schedule
+from agents.mobility import PARKED, Itinerary, WorldInputs
+from agents.world.fleet import World
 
 A, B = 0, 1
 
@@ -44,7 +44,7 @@ def world_of(plans, *, rounds=1, warmup_minutes=10, trace=None, **changes):
         geometry=[box(0, 0, 10, 1), box(10, 0, 11, 1), box(11, 0, 12, 1)],
     )
     schedule = Schedule(warmup_minutes=warmup_minutes, round_minutes=10, deadline_minutes=1)
-    terrain = Terrain(
+    terrain = WorldInputs(
         districts=districts, records=RECORDS, schedule=schedule, rounds=rounds, trace=trace
     )
     settings = {

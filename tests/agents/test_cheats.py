@@ -9,7 +9,7 @@ import pytest
 from agents.behaviours import FlipLabels, Honest, Idle, Mixed, Overstate
 from agents.behaviours.base import draw_cheats
 from agents.protocols import Buffered
-from agents.reputation import Reputation
+from agents.trading.reputation import Reputation
 from learning.audits import Review
 from tests.agents.helpers import itinerary, world_of
 from tests.agents.test_protocols import First, provider_with

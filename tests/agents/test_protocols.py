@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 from agents import AgentError, Selector
+from agents.common.settings import EnergySettings, FleetSettings
 from agents.mobility import ABSENT, PARKED
 from agents.protocols import Buffered, Protocol, Synchronous, Timetable
-from agents.settings import EnergySettings, FleetSettings
 from tests.agents.helpers import A, itinerary, world_of
 from tests.agents.test_provider import accounts_of, column, play, provider_of
 

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from agents import AgentError, Selector
-from agents.books import Books
 from agents.mobility import ABSENT, DRIVING, PARKED
 from agents.provider import Provider
-from agents.sellers import MOTION, Sellers
+from agents.trading.books import Books
+from agents.trading.sellers import MOTION, Sellers
 from economics import Menu, Terms
 from learning import Learner, LocalLosses, Metrics
 from learning.audits import Review
@@ -196,7 +196,7 @@ def test_an_offline_vehicle_cannot_be_asked_for_its_loss():
 
 
 def test_the_map_gets_the_first_vehicles_and_the_selected(monkeypatch):
-    monkeypatch.setattr("agents.sellers.POSITIONS_KEPT", 2)
+    monkeypatch.setattr("agents.trading.sellers.POSITIONS_KEPT", 2)
     [done] = play(provider_of([DRIVER, 0]))
     assert done.selection.positions == [(0, A, 5, True), (1, A, 5, True), (DRIVER, B, 5, True)]
 

@@ -6,13 +6,13 @@ import simpy
 
 from agents import AgentError
 from agents.mobility import ABSENT, DRIVING, PARKED, Itinerary
-from agents.tasks import Task
-from agents.vehicle import Shared, Vehicle
+from agents.radio.tasks import Task
+from agents.vehicle import FleetState, Vehicle
 
 
 def play(legs, deadline):
     env = simpy.Environment()
-    shared = Shared(1000, [10.0], [1.0], [1.0])
+    shared = FleetState(1000, [10.0], [1.0], [1.0])
     plan = Itinerary("test", iter([(0, until, state, [(0, 0)]) for until, state in legs]))
     task = Task(download_bytes=100, upload_bytes=100, training_seconds=5, deadline=deadline)
     env.run(Vehicle(env, 0, plan, shared).take(task))
@@ -56,14 +56,14 @@ def test_legs_that_run_backwards_are_refused(leave):
 
 
 def test_a_vehicle_whose_legs_run_out_stays_parked_until_the_end():
-    env, shared = simpy.Environment(), Shared(1000, [1.0] * 2, [1.0] * 2, [1.0] * 2)
+    env, shared = simpy.Environment(), FleetState(1000, [1.0] * 2, [1.0] * 2, [1.0] * 2)
     Vehicle(env, 7, Itinerary("test", iter([(1, 30, DRIVING, [(0, 0)])])), shared)
     env.run()
     assert shared.visits.tolist() == [7, 1, 0, 30, True, 7, 1, 30, 1000, False]
 
 
 def test_a_vehicle_starts_with_a_signal_as_often_as_it_has_one_later():
-    env, shared = simpy.Environment(), Shared(1000, [1.0], [30.0], [10.0])
+    env, shared = simpy.Environment(), FleetState(1000, [1.0], [30.0], [10.0])
     random = np.random.default_rng(0).random
     plans = [Itinerary("test", iter([(0, 1000, PARKED, [(0, 0)])])) for _ in range(1000)]
     connected = [Vehicle(env, 0, plan, shared, random).connected for plan in plans]
@@ -72,7 +72,7 @@ def test_a_vehicle_starts_with_a_signal_as_often_as_it_has_one_later():
 
 def test_the_share_of_time_connected_is_up_over_up_plus_down():
     env = simpy.Environment()
-    shared = Shared(1e5, [1.0, 1.0], [10.0, 30.0], [30.0, 10.0])
+    shared = FleetState(1e5, [1.0, 1.0], [10.0, 30.0], [30.0, 10.0])
     plan = Itinerary("test", iter([(0, 1, PARKED, [(0, 0)]), (1, 1e5, PARKED, [(0, 0)])]))
     vehicle = Vehicle(env, 0, plan, shared, np.random.default_rng(0).random)
     env.run(1e5)

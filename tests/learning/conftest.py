@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from learning import Records
-from learning.datasets.records import FEATURES
+from learning.data.records import FEATURES
 
 
 def categories_of(sizes):

@@ -23,9 +23,9 @@ from learning import (
     load_model,
     pooled,
 )  # fmt: skip
-from learning.datasets.pixels import Pixels
-from learning.datasets.samples import Samples
-from learning.metrics import Evaluator
+from learning.data.pixels import Pixels
+from learning.data.samples import Samples
+from learning.objectives.metrics import Evaluator
 from learning.training import plain
 from learning.training.base import draw_batches
 

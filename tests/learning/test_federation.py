@@ -304,7 +304,7 @@ def test_settings_load_without_torch_and_a_run_without_its_compiler(tmp_path):
 import sys
 import numpy as np
 import learning
-from learning.datasets.records import FEATURES
+from learning.data.records import FEATURES
 
 learning.Learner(), learning.BatchedTrainer(), learning.FedAdam()
 records = learning.Records(

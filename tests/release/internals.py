@@ -48,7 +48,7 @@ def sell_as_in_0_1(patch):
 
         return list(map(part, stocks, whole, sold))
 
-    patch.setattr("agents.stock.Appraiser.parts", parts)
+    patch.setattr("agents.trading.offered_logs.Appraiser.parts", parts)
     patch.setattr("sim.comparison.versions._sold_in_part", lambda run: False)
 
 
@@ -64,15 +64,15 @@ def reading_as_in_0_1(misread):
         return replace(inputs, accidents=accidents)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("sim.engine.dataset.load_inputs", load)
-        patch.setattr("sim.store.checkpoint.REVISION", 0)
+        patch.setattr("sim.preflight.loading.load_inputs", load)
+        patch.setattr("sim.engine.checkpoint.REVISION", 0)
         patch.setattr("sim.engine.summary.REVISION", 0)
         yield
 
 
 def take_the_aggregator_for_a_plugin(patch):
     """Make a resumed run treat its aggregator as the user's, whose state no checkpoint holds."""
-    patch.setattr("sim.store.checkpoint.is_plugin", lambda group, kind: group == "aggregator")
+    patch.setattr("sim.engine.checkpoint.is_plugin", lambda group, kind: group == "aggregator")
 
 
 def is_uncorrected(overrides, *, stored_by_0_1):

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from learning.datasets.signs import draw_signs
+from learning.data.signs import draw_signs
 from maps import load_inputs
 from sim.config.compose import request_of
 
@@ -33,7 +33,7 @@ def _set_up_once():
         return _LOADED[repr(sources)]
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("sim.engine.dataset.load_inputs", inputs)
+        patch.setattr("sim.preflight.loading.load_inputs", inputs)
         patch.setattr("sim.api.request_of", cache(request_of))
         patch.setattr("sim.datasets.signs.draw_signs", lambda count: deepcopy(_signs(count)))
         yield
@@ -42,8 +42,8 @@ def _set_up_once():
 @pytest.fixture
 def coarse_survey(monkeypatch):
     """Survey a channel at few places, where the map of its cover is beside the point."""
-    monkeypatch.setattr("sim.engine.radio.CELLS_ACROSS", 30)
-    monkeypatch.setattr("sim.engine.radio.PLACES", 500)
+    monkeypatch.setattr("sim.preflight.radio.CELLS_ACROSS", 30)
+    monkeypatch.setattr("sim.preflight.radio.PLACES", 500)
 
 
 def _missing(reason):

@@ -12,9 +12,9 @@ from learning import Krum
 from learning.audits import Audit, Review
 from sim.cli import main
 from sim.config.compose import request_of
-from sim.engine.folders import finish
+from sim.engine.checkpoint import Checkpoint
 from sim.errors import explain
-from sim.store.checkpoint import Progress
+from sim.simulation import finish
 
 PLACE = ["districts.region=[Leeds,Bradford]", "market.types=2", "output.events=false"]
 AUDITED = ["+method=audited", "audit.records=150", "audit.ban_rounds=2", "behaviour=mixed"]
@@ -71,13 +71,13 @@ def test_the_audit_pays_the_honest_and_bars_the_cheats(audited):
 def test_a_resumed_run_has_the_same_tables_and_reputations(
     audited, on_table, tmp_path, monkeypatch, csv_bytes
 ):
-    def record(self, number, tables, record=Progress.record):
+    def record(self, number, tables, record=Checkpoint.record):
         if number == 5:
             raise KeyboardInterrupt
         record(self, number, tables)
 
     with monkeypatch.context() as patch:
-        patch.setattr(Progress, "record", record)
+        patch.setattr(Checkpoint, "record", record)
         with pytest.raises(KeyboardInterrupt):
             sim.run(*on_table(*AUDITED, "rounds=10"), folder=tmp_path / "stopped")
     assert audited.table("vehicles")["bans"].max() > 1

@@ -65,7 +65,7 @@ def test_two_methods_with_one_seed_meet_the_same_world(simulate):
 def test_cohorts_give_what_one_environment_gives(simulate, csv_bytes, monkeypatch, mobility):
     given = [f"mobility={mobility}", "+scenario=tight_link", "log.iid=false", "selector=random"]
     whole = simulate(*given)
-    monkeypatch.setattr("agents.world.COHORT", 3)
+    monkeypatch.setattr("agents.world.fleet.COHORT", 3)
     parted = simulate(*given)
     assert csv_bytes(parted.folder) == csv_bytes(whole.folder)
     for name in ("visits", "links", "observations"):

@@ -6,7 +6,7 @@ from math import prod
 import torch
 from torch import Tensor, nn
 
-from learning.datasets.samples import Floats
+from learning.data.samples import Floats
 
 Orders = Mapping[str, tuple[int, ...]]
 

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePath, PurePosixPath
 
-from learning.datasets.images.batch import FETCH_AGAIN
-from learning.datasets.images.decoding import files_below, is_hidden
-from learning.datasets.images.folders import part_named
+from learning.data.images.batch import FETCH_AGAIN
+from learning.data.images.decoding import files_below, is_hidden
+from learning.data.images.folders import part_named
 from maps.io.archives import Source, open_sources
 from maps.wording import list_some
 from sim.errors import SimError

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from learning.datasets.images.batch import FETCH_AGAIN, NO_LABEL, Batch, Expected, make_batch
+from learning.data.images.batch import FETCH_AGAIN, NO_LABEL, Batch, Expected, make_batch
 from maps.io import cells
 from maps.io.archives import Source
 from maps.io.formats import tables_in

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from learning.datasets.images.arrays import pair_arrays, read_idx, read_npy
-from learning.datasets.images.batch import NO_LABEL, Batch, Expected, make_batch
-from learning.datasets.images.cifar import read_binary_batch, read_python_batch
-from learning.datasets.images.parquet import read_parquet
+from learning.data.images.arrays import pair_arrays, read_idx, read_npy
+from learning.data.images.batch import NO_LABEL, Batch, Expected, make_batch
+from learning.data.images.cifar import read_binary_batch, read_python_batch
+from learning.data.images.parquet import read_parquet
 from maps.io.archives import Source
 from maps.io.cache import Entry
 from maps.wording import list_some

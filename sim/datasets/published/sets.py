@@ -6,9 +6,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from learning.datasets.images.batch import Expected
-from learning.datasets.images.decoding import Shape
-from learning.datasets.samples import Integers
+from learning.data.images.batch import Expected
+from learning.data.images.decoding import Shape
+from learning.data.samples import Integers
 from maps.io.cache import Entry, digest
 from maps.io.download import fetch_exact
 from sim.datasets.assemble import (

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from learning.datasets import table_cells
-from learning.datasets.tables import LINEAR, Feature, Reading, read_features
+from learning.data import table_cells
+from learning.data.tables import LINEAR, Feature, Reading, read_features
 from maps.errors import InputError
-from maps.events.load import Events
+from maps.events.load import EventTable
 from maps.wording import list_cells
 from sim.datasets.base import Positions
 from sim.datasets.table.guesses import Guesser, Kind, date_forms, time_forms
@@ -56,7 +56,7 @@ class FeatureFitter:
 
     def __init__(
         self,
-        events: Events,
+        events: EventTable,
         train: Positions,
         test: Positions,
         labels: NDArray[np.int64],

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from learning.datasets import table_cells
+from learning.data import table_cells
 from maps.events.headers import words_of
 from maps.events.times import has_clock, holds_dates, holds_times, parse_dates, sample_of
 from maps.io.dates import read_times

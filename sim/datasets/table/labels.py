@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from maps.events.load import Events
+from maps.events.load import EventTable
 from maps.io import cells
 from maps.wording import list_cells
 from sim.datasets.base import require_classes
@@ -17,7 +17,7 @@ _CURE = "Set dataset.label to a column with a few values that many rows share."
 _MANY_CLASSES = 100
 
 
-def read_labels(events: Events) -> tuple[NDArray[np.int64], list[str]]:
+def read_labels(events: EventTable) -> tuple[NDArray[np.int64], list[str]]:
     """Return each row's class as a position, or -1 if it is empty, and the classes in order.
 
     Numbers go by their size, and 1 and 1.0 are one class. Text keeps its spelling.
@@ -48,7 +48,7 @@ def read_labels(events: Events) -> tuple[NDArray[np.int64], list[str]]:
     return positions[column.cat.codes.to_numpy()], [names[key] or "0" for key in order]
 
 
-def check_labels(events: Events, counts: dict[str, int], *, kept: str = "") -> None:
+def check_labels(events: EventTable, counts: dict[str, int], *, kept: str = "") -> None:
     """Refuse a label with one class, with nearly one a row, or that is a measurement.
 
     Args:

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from annotated_types import Ge
 
-from learning.datasets.images.folders import part_named
-from learning.datasets.samples import Samples
-from learning.datasets.tables import Columns
-from maps.events.load import Events, load_events
+from learning.data.images.folders import part_named
+from learning.data.samples import Samples
+from learning.data.tables import Columns
+from maps.events.load import EventTable, load_events
 from maps.events.times import time_zone
 from maps.io.cells import Mask
 from maps.io.repeats import hash_numbers, repeated
@@ -127,7 +127,7 @@ class Table:
             hashes=events.hashes,
         )
 
-    def _candidates(self, events: Events) -> tuple[list[str], dict[str, Kind], set[str]]:
+    def _candidates(self, events: EventTable) -> tuple[list[str], dict[str, Kind], set[str]]:
         """Return the columns to consider, the kinds that were set, and all that were asked for."""
         features, exclude, categories, numbers = (
             [events.column(name, f"dataset.{setting}") for name in _as_list(getattr(self, setting))]
@@ -149,7 +149,7 @@ class Table:
         return headers, kinds, {*features, *kinds}
 
     def _place(
-        self, events: Events, labelled: Mask, context: Context, notes: list[str]
+        self, events: EventTable, labelled: Mask, context: Context, notes: list[str]
     ) -> Placing | None:
         return place_rows(
             events,
@@ -174,7 +174,7 @@ def _counts(labels: Positions, classes: list[str]) -> dict[str, int]:
     return dict(zip(classes, np.bincount(labels, minlength=len(classes)).tolist(), strict=True))
 
 
-def _repeat_notes(events: Events, rows: Positions) -> list[str]:
+def _repeat_notes(events: EventTable, rows: Positions) -> list[str]:
     """Note rows that come twice, since a model may then be tested on one that it trained on."""
     hashes = np.zeros(len(rows), np.uint64)
     for name, column in events.frame.items():

@@ -9,7 +9,7 @@ import pandas as pd
 from maps import Inputs
 from maps.districts.cells import share_in_britain
 from maps.districts.locate import locate
-from maps.events.load import Events
+from maps.events.load import EventTable
 from maps.events.places import find_points
 from maps.events.times import find_times
 from maps.io.cells import Mask
@@ -38,7 +38,7 @@ class Placing:
 
 
 def place_rows(
-    events: Events,
+    events: EventTable,
     labelled: Mask,
     context: Context,
     notes: list[str],

@@ -7,7 +7,7 @@ from sim.comparison.spending import COSTS, spent_by_round
 from sim.comparison.targets import held_round
 from sim.figures.cut_axis import cut_off_early_rounds
 from sim.figures.labels import SCORE_LABELS, cost_axis
-from sim.figures.layout import Box, Layout, chart_grid
+from sim.figures.layout import Box, PageFigure, chart_grid
 from sim.figures.style import DASHED, INK, TARGET, LineStyle
 from sim.store.run import Run
 
@@ -16,7 +16,7 @@ HELD: LineStyle = {"color": INK, "marker": "o", "markersize": 3, "linestyle": "n
 REACHED: LineStyle = HELD | {"markersize": 6, "markerfacecolor": "white"}
 
 
-def score_by_cost(run: Run, label: str, style: LineStyle) -> Layout:
+def score_by_cost(run: Run, label: str, style: LineStyle) -> PageFigure:
     """Draw the score after each round against each cost that the run recorded, and its target."""
     style = style | {"marker": "o" if len(run.rounds) == 1 else "none"}
     legend = [(label, style), *((name, line) for name, _, line in _levels(run))]
@@ -30,7 +30,7 @@ def score_by_cost(run: Run, label: str, style: LineStyle) -> Layout:
 
 
 def add_cost_chart(
-    figure: Layout, cell: Box, title: str, run: Run, cost: str, style: LineStyle
+    figure: PageFigure, cell: Box, title: str, run: Run, cost: str, style: LineStyle
 ) -> Axes:
     """Add a chart of the leading score against one of `COSTS` to a cell of `figure`."""
     score, spent = leading_score(run), spent_by_round(run)[cost]

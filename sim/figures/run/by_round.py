@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from sim.comparison.datasets import leading_score, on_accidents, own_metrics
 from sim.figures.cut_axis import cut_off_early_rounds
 from sim.figures.labels import IN_PER_CENT, SCORE_LABELS, format_number, truncate
-from sim.figures.layout import DECIMALS, FOOTER, Layout, chart_grid, set_integer_x_axis
+from sim.figures.layout import DECIMALS, FOOTER, PageFigure, chart_grid, set_integer_x_axis
 from sim.figures.style import DASHED, DOTTED, GREY, PAGE_WIDTH, TARGET, LineStyle
 from sim.store.run import Run
 
@@ -24,7 +24,7 @@ THIN: LineStyle = {"color": GREY, "linewidth": 0.8, "marker": ".", "markersize":
 FIXED_QUALITIES = (0.25, 0.5, 0.75, 1.0)
 
 
-def learning(run: Run, label: str, style: LineStyle) -> Layout:
+def learning(run: Run, label: str, style: LineStyle) -> PageFigure:
     """Draw the scores and the two losses, beside the pooled reference and the base rates.
 
     Accuracy on accidents never leaves the base rates', so skill leads there and accuracy is last.
@@ -69,7 +69,7 @@ def _plot_score(axes: Axes, run: Run, name: str, style: LineStyle) -> None:
         cut_off_early_rounds(axes, values, base * scale, 1 if name == "skill" else -1)
 
 
-def metrics(run: Run, label: str, style: LineStyle) -> Layout:
+def metrics(run: Run, label: str, style: LineStyle) -> PageFigure:
     """Draw each of the user's own metrics, of which the run must have at least one."""
     own = own_metrics(run)
     figure, cells = chart_grid((len(own) + 1) // 2, min(len(own), 2), 2.05, [(label, style)])
@@ -83,7 +83,7 @@ def metrics(run: Run, label: str, style: LineStyle) -> Layout:
     return figure
 
 
-def profits(run: Run, label: str, style: LineStyle) -> Layout:
+def profits(run: Run, label: str, style: LineStyle) -> PageFigure:
     """Draw both sides' profits and the welfare, before and after weighing by the model's worth."""
     legend = [(f"{label}, net", style), ("Before weighing by the model's worth ω", THIN)]
     figure, cells = chart_grid(1, 3, 2.2, legend)
@@ -101,7 +101,7 @@ def profits(run: Run, label: str, style: LineStyle) -> Layout:
     return figure
 
 
-def freshness(run: Run, label: str, style: LineStyle) -> Layout:
+def freshness(run: Run, label: str, style: LineStyle) -> PageFigure:
     """Draw the model's worth ω = a χ exp(−b t), and its two factors: quality χ and freshness."""
     market = run.settings["market"]
     fresh = np.exp(-market["worth_decay"] * (run.rounds["round"] - 1))

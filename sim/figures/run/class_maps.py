@@ -8,14 +8,14 @@ import pandas as pd
 
 from sim.figures.base_map import BaseMap
 from sim.figures.colour_scale import ColourScale
-from sim.figures.layout import FOOTER, LETTER_WIDTH, Layout
+from sim.figures.layout import FOOTER, LETTER_WIDTH, PageFigure
 from sim.figures.map_panel import add_scale_bar, thumbnail
 from sim.figures.run.classes import Classes
 from sim.figures.run.record_maps import MAP_BOTTOM, MIN_RECORDS
 from sim.figures.style import PAGE_WIDTH
 
 
-def class_maps(base_map: BaseMap, classes: Classes, placed: pd.DataFrame) -> Layout:
+def class_maps(base_map: BaseMap, classes: Classes, placed: pd.DataFrame) -> PageFigure:
     """Draw a map for each class, of its share of every district's samples.
 
     `placed` is the table `class_map.csv`.
@@ -37,7 +37,7 @@ def class_maps(base_map: BaseMap, classes: Classes, placed: pd.DataFrame) -> Lay
     rows = math.ceil(count / columns)
     width = (PAGE_WIDTH - 0.2) / math.ceil(count / rows)
     height = min(shape * (width - 0.1), 2.8)
-    figure = Layout((PAGE_WIDTH, MAP_BOTTOM + rows * (height + 0.25) + 0.05))
+    figure = PageFigure((PAGE_WIDTH, MAP_BOTTOM + rows * (height + 0.25) + 0.05))
     names = classes.labels(int(width / LETTER_WIDTH) - 1)
     for place, label in enumerate(classes.shown):
         row, column = divmod(place, math.ceil(count / rows))

@@ -14,7 +14,14 @@ from numpy.typing import NDArray
 
 from sim.figures.colour_scale import ColourScale
 from sim.figures.labels import truncate
-from sim.figures.layout import FOOTER, LEFT, LETTER_WIDTH, Layout, chart_grid, set_integer_x_axis
+from sim.figures.layout import (
+    FOOTER,
+    LEFT,
+    LETTER_WIDTH,
+    PageFigure,
+    chart_grid,
+    set_integer_x_axis,
+)
 from sim.figures.style import (
     COLOURS,
     DASHED,
@@ -78,13 +85,13 @@ class Classes:
         return [name if all(map(can_draw, name)) else "" for name in self.table["class"].fillna("")]
 
 
-def samples(classes: Classes, images: NDArray[np.uint8], labels: NDArray[np.integer]) -> Layout:
+def samples(classes: Classes, images: NDArray[np.uint8], labels: NDArray[np.integer]) -> PageFigure:
     """Draw a strip of images for each class. `images` is [n, channels, height, width]."""
     present = np.unique(labels)
     columns = 1 if len(present) <= 3 else 2 if len(present) <= 16 else 4
     slots, width = (8 if columns <= 2 else 4), (PAGE_WIDTH - 0.1) / columns
     side, rows = (width - 0.1) / slots, math.ceil(len(present) / columns)
-    figure = Layout((PAGE_WIDTH, FOOTER + rows * (side + 0.2) + 0.05))
+    figure = PageFigure((PAGE_WIDTH, FOOTER + rows * (side + 0.2) + 0.05))
     names = classes.labels(int(width / LETTER_WIDTH) - 2)
     size = 0.95 * side * np.array(images.shape[:1:-1]) / max(images.shape[2:])
     # Anything but a colour image is shown by its first channel, in grey.
@@ -101,7 +108,7 @@ def samples(classes: Classes, images: NDArray[np.uint8], labels: NDArray[np.inte
     return figure
 
 
-def class_mix(classes: Classes, mix: pd.DataFrame) -> Layout:
+def class_mix(classes: Classes, mix: pd.DataFrame) -> PageFigure:
     """Draw each class's share of what each vehicle delivered, beside its share of all samples.
 
     `mix` is the table `class_mix.csv`, which must not be empty.
@@ -123,7 +130,7 @@ def class_mix(classes: Classes, mix: pd.DataFrame) -> Layout:
     return figure
 
 
-def class_accuracy(classes: Classes, overall: float, colour: str) -> Layout:
+def class_accuracy(classes: Classes, overall: float, colour: str) -> PageFigure:
     """Draw the final model's accuracy on each class, beside how much of each was delivered."""
     table = classes.table
     accuracy = 100 * table["accuracy"].to_numpy(float)
@@ -147,7 +154,7 @@ def class_accuracy(classes: Classes, overall: float, colour: str) -> Layout:
     names, rows = classes.labels(), np.arange(len(table))
     margin, height = _name_margin(names), max(ROW_HEIGHT * 1.2 * len(table), 0.7)
     width = (PAGE_WIDTH - margin - 0.5) / 2
-    figure = Layout((PAGE_WIDTH, FOOTER + height + 0.95))
+    figure = PageFigure((PAGE_WIDTH, FOOTER + height + 0.95))
     rings: LineStyle = dots | {"color": INK, "markersize": 6, "fillstyle": "none", "mew": 0.6}
     legend = [*whole, ("Delivered", dots), ("All training samples", rings)]
     figure.add_legend(LEFT, figure.get_figheight() - 0.18, legend)
@@ -169,11 +176,13 @@ def class_accuracy(classes: Classes, overall: float, colour: str) -> Layout:
     return figure
 
 
-def _stacked_bars(classes: Classes, percent: np.ndarray, lefts: np.ndarray) -> tuple[Layout, Axes]:
+def _stacked_bars(
+    classes: Classes, percent: np.ndarray, lefts: np.ndarray
+) -> tuple[PageFigure, Axes]:
     """Draw [columns, classes] shares as a bar for each column, with the first class on top."""
     names = classes.labels()
     legend_width = _name_margin(names) + 0.4
-    figure = Layout((PAGE_WIDTH, FOOTER + 2.9))
+    figure = PageFigure((PAGE_WIDTH, FOOTER + 2.9))
     cell = (0, FOOTER, PAGE_WIDTH - legend_width, 2.9)
     axes = figure.add_chart(cell, MIX_TITLE, "", "Samples (%)")
     bottoms = 100 - percent.cumsum(axis=1)
@@ -186,12 +195,12 @@ def _stacked_bars(classes: Classes, percent: np.ndarray, lefts: np.ndarray) -> t
     return figure, axes
 
 
-def _heat_map(classes: Classes, percent: np.ndarray, lefts: np.ndarray) -> tuple[Layout, Axes]:
+def _heat_map(classes: Classes, percent: np.ndarray, lefts: np.ndarray) -> tuple[PageFigure, Axes]:
     """Draw [columns, classes] shares as coloured cells, for more classes than there are colours."""
     labels, percent = classes.labels(), percent[:, classes.shown]
     names = [labels[row] for row in classes.shown]
     margin, height = _name_margin(names), ROW_HEIGHT * len(names)
-    figure = Layout((PAGE_WIDTH, FOOTER + height + 1.2))
+    figure = PageFigure((PAGE_WIDTH, FOOTER + height + 1.2))
     box = (margin, FOOTER + 0.9, PAGE_WIDTH - margin - 0.15, height)
     figure.add_title(box, MIX_TITLE)
     figure.add_text(PAGE_WIDTH - 0.15, FOOTER + 0.15, classes.selection, ha="right")

@@ -12,14 +12,14 @@ from economics import Terms
 from sim.comparison.curves import accounts_of
 from sim.comparison.words import in_words
 from sim.figures.labels import truncate
-from sim.figures.layout import DECIMALS, Layout, chart_grid, set_integer_x_axis
+from sim.figures.layout import DECIMALS, PageFigure, chart_grid, set_integer_x_axis
 from sim.figures.style import BLACK, GREY, INDIGO, MARKERS, RING, SKY, WINE, LineStyle, method_style
 from sim.store.run import Run
 
 TYPE_COLOURS = (SKY, INDIGO, WINE, BLACK)
 
 
-class Accounts(NamedTuple):
+class ProfitsByType(NamedTuple):
     """The money that one round's contracts would bring if every vehicle delivered.
 
     Attributes:
@@ -35,17 +35,17 @@ class Accounts(NamedTuple):
     welfare: NDArray[np.float64]
 
 
-def first_accounts(run: Run) -> Accounts | None:
+def first_accounts(run: Run) -> ProfitsByType | None:
     """Settle the first round in which any type would buy something. Return None if none would."""
     buying = run.contracts["round"][run.contracts["zeta"] * run.contracts["share"] > 0]
     if buying.empty:
         return None
     number, terms = int(buying.min()), Terms(**run.settings["market"])
     money = accounts_of(run.contracts[run.contracts["round"] == number], terms)
-    return Accounts(number, money["profits"], money["vehicle_profit"], money["welfare"])
+    return ProfitsByType(number, money["profits"], money["vehicle_profit"], money["welfare"])
 
 
-def by_type(accounts: Accounts, mechanism: str) -> Layout:
+def by_type(accounts: ProfitsByType, mechanism: str) -> PageFigure:
     """Draw the accounts in four charts, in the colour of the mechanism with that name."""
     count, own = len(accounts.welfare), accounts.profits.diagonal()
     types = np.arange(1, count + 1)

@@ -13,7 +13,7 @@ from scipy.ndimage import distance_transform_edt
 
 from sim.figures.base_map import BaseMap
 from sim.figures.labels import format_number
-from sim.figures.layout import FOOTER, Layout
+from sim.figures.layout import FOOTER, PageFigure
 from sim.figures.map_panel import MapPanel, panel_height
 from sim.figures.run.world_maps import lines_and_stops
 from sim.figures.style import INK, PAGE_WIDTH, LineStyle, swatch
@@ -43,7 +43,7 @@ MAX_STATIONS = 1500  # More would hide the cover.
 MAP_WIDTH, LEGEND_LEFT, LINE = 5.0, 5.3, 0.19  # These lengths are in inches.
 
 
-class Cover(NamedTuple):
+class StoredCover(NamedTuple):
     """A run's `cover.npz` and `stations.csv`.
 
     Attributes:
@@ -59,32 +59,34 @@ class Cover(NamedTuple):
     stations: pd.DataFrame
 
 
-def read_cover(folder: Path) -> Cover | None:
+def read_cover(folder: Path) -> StoredCover | None:
     """Read a run's cover, or return None if its channel has none. Damage raises `SimError`."""
     path, stations = folder / "cover.npz", folder / "stations.csv"
     if not path.exists():
         return None
     try:
         with np.load(path) as stored:
-            longitude, latitude, megabits = (stored[name] for name in Cover._fields[:3])
+            longitude, latitude, megabits = (stored[name] for name in StoredCover._fields[:3])
     except (OSError, ValueError, KeyError, EOFError, BadZipFile) as error:
         raise unreadable(path, error) from None
     if np.isnan(megabits).all():
         return None
     none = pd.DataFrame(columns=["longitude", "latitude"])
-    return Cover(longitude, latitude, megabits, read_table(stations) if stations.exists() else none)
+    return StoredCover(
+        longitude, latitude, megabits, read_table(stations) if stations.exists() else none
+    )
 
 
 def cover_map(
     base_map: BaseMap,
-    cover: Cover,
+    cover: StoredCover,
     legs: pd.DataFrame,
     activities: pd.DataFrame | None,
     title: str = "Radio cover, and where updates were lost",
-) -> Layout:
+) -> PageFigure:
     """Draw the cover. `legs` is as `routes.csv`, and `activities` is from `activities_of`."""
     height = min(max(panel_height(base_map, MAP_WIDTH), 3.4), 6.0)
-    figure = Layout((PAGE_WIDTH, FOOTER + height + 0.3))
+    figure = PageFigure((PAGE_WIDTH, FOOTER + height + 0.3))
     box = (0.15, FOOTER, MAP_WIDTH, height)
     panel = MapPanel(figure, base_map, box, title)
 

@@ -16,7 +16,7 @@ from sim.figures.layout import (
     LETTER_WIDTH,
     RIGHT,
     TICK_STEPS,
-    Layout,
+    PageFigure,
     chart_grid,
     set_integer_x_axis,
 )
@@ -35,7 +35,7 @@ ROW_HEIGHT, GAP = 0.42, 0.3  # These lengths are in inches.
 GOLDEN_RATIO = (1 + 5**0.5) / 2  # Its multiples spread a row's dots evenly, with no random draw.
 
 
-def pay_by_behaviour(run: Run) -> Layout:
+def pay_by_behaviour(run: Run) -> PageFigure:
     """Draw each selected vehicle's pay and profit, in a row for each behaviour."""
     accounts, totals = accounts_by_vehicle(run), totals_by_behaviour(run)
     labels = [
@@ -44,7 +44,7 @@ def pay_by_behaviour(run: Run) -> Layout:
     ]
     left, height = LETTER_WIDTH * max(map(len, labels)) + 0.2, ROW_HEIGHT * max(len(labels), 2)
     width = (PAGE_WIDTH - left - GAP - RIGHT) / 2
-    figure = Layout((PAGE_WIDTH, FOOTER + BELOW + height + ABOVE + 0.25))
+    figure = PageFigure((PAGE_WIDTH, FOOTER + BELOW + height + ABOVE + 0.25))
     sides = [SIDES[cheats] for cheats in sorted({name != HONEST for name in totals})]
     legend = [*sides, ("Mean of all its vehicles, selected or not", MEAN | {"markersize": 8})]
     figure.add_legend(left, figure.get_figheight() - 0.18, legend)
@@ -65,7 +65,7 @@ def pay_by_behaviour(run: Run) -> Layout:
     return figure
 
 
-def claims_and_verdicts(run: Run) -> Layout:
+def claims_and_verdicts(run: Run) -> PageFigure:
     """Draw each selection's claimed against its true ζ, and each round's verdicts on updates."""
     behaviour = run.table("vehicles").set_index("vehicle")["behaviour"]
     cheated = run.selections["vehicle"].map(behaviour) != HONEST

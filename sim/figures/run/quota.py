@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from maps.accidents.categories import WEEKDAYS
 from sim.figures.base_map import BaseMap
 from sim.figures.colour_scale import MISSING_COLOUR, ColourScale
-from sim.figures.layout import FOOTER, Box, Layout
+from sim.figures.layout import FOOTER, Box, PageFigure
 from sim.figures.map_panel import MapPanel
 from sim.figures.run.record_maps import MAP_BOTTOM
 from sim.figures.style import BLUE, PAGE_WIDTH, RED, LineStyle, swatch
@@ -17,13 +17,13 @@ from sim.figures.style import BLUE, PAGE_WIDTH, RED, LineStyle, swatch
 MAP_WIDTH, MAP_HEIGHT, CHART_LEFT, CHART_WIDTH = 2.05, 2.6, 5.05, 2.0  # These are in inches.
 
 
-def quota(base_map: BaseMap, qoi: pd.DataFrame) -> Layout:
+def quota(base_map: BaseMap, qoi: pd.DataFrame) -> PageFigure:
     """Draw a vehicle's log η, its quota Y, the part X that the log fills, and the shortfall.
 
     X and Y are nearly equal for a good vehicle, so a map of each would show the same. It is their
     difference that lowers ζ. `qoi` is the table `qoi.csv`, which must not be empty.
     """
-    figure = Layout((PAGE_WIDTH, MAP_BOTTOM + MAP_HEIGHT + 0.3))
+    figure = PageFigure((PAGE_WIDTH, MAP_BOTTOM + MAP_HEIGHT + 0.3))
     asked = qoi[qoi["y"] > 0].assign(lack=qoi["y"] - qoi["x"])
     logged = base_map.sum_by_district(qoi[qoi["logged"] > 0], "logged")
     lack, y = (base_map.sum_by_district(asked, name) for name in ("lack", "y"))
@@ -51,7 +51,7 @@ def quota(base_map: BaseMap, qoi: pd.DataFrame) -> Layout:
     return figure
 
 
-def _add_bars(figure: Layout, box: Box, totals: pd.DataFrame) -> None:
+def _add_bars(figure: PageFigure, box: Box, totals: pd.DataFrame) -> None:
     """Draw a bar for each district, as high as its quota `y` and filled up to `x`."""
     figure.add_title(box, "(c) Held, X, and lacking, Y − X")
     axes = figure.add_plot_area(box, xlim=(0, len(totals)), ylim=(0, 1.35 * totals["y"].max()))
@@ -66,7 +66,7 @@ def _add_bars(figure: Layout, box: Box, totals: pd.DataFrame) -> None:
     figure.add_legend(box[0] + 0.4, box[1] + box[3] - 0.14, legend)
 
 
-def _add_heat_map(figure: Layout, box: Box, values: np.ndarray, scale: ColourScale) -> None:
+def _add_heat_map(figure: PageFigure, box: Box, values: np.ndarray, scale: ColourScale) -> None:
     """Draw `values`, of shape [weekdays, districts], as coloured cells with Monday on top."""
     left, bottom, width, height = box
     across, down = width / values.shape[1], height / 7

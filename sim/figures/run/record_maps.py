@@ -7,7 +7,7 @@ import pandas as pd
 
 from sim.figures.base_map import BaseMap
 from sim.figures.colour_scale import ColourScale
-from sim.figures.layout import FOOTER, Layout
+from sim.figures.layout import FOOTER, PageFigure
 from sim.figures.map_panel import MapPanel, panel_height, single_map
 from sim.figures.style import GREY, PAGE_WIDTH, LineStyle
 
@@ -15,7 +15,7 @@ MIN_RECORDS = 10  # With fewer held-out records, a district's recorded share is 
 MAP_BOTTOM = FOOTER + 0.5  # The colour bar goes below this height, in inches.
 
 
-def purchases(base_map: BaseMap, bought: pd.DataFrame) -> Layout:
+def purchases(base_map: BaseMap, bought: pd.DataFrame) -> PageFigure:
     """Draw how many records came from each district. `bought` is the table `purchases.csv`."""
     records = base_map.sum_by_district(bought, "records")
     scale = ColourScale.logarithmic(np.nanmax(records, initial=0))
@@ -26,7 +26,7 @@ def purchases(base_map: BaseMap, bought: pd.DataFrame) -> Layout:
     return panel.figure
 
 
-def severity(base_map: BaseMap, shares: pd.DataFrame, colour: str) -> Layout:
+def severity(base_map: BaseMap, shares: pd.DataFrame, colour: str) -> PageFigure:
     """Draw the share of fatal or serious accidents, as recorded and as the final model predicts it.
 
     `shares` is the table `severity.csv`, and `colour` is for the dots of the scatter plot.
@@ -41,7 +41,7 @@ def severity(base_map: BaseMap, shares: pd.DataFrame, colour: str) -> Layout:
     scale = replace(scale, open_ended=highest > scale.edges[-1])
 
     height = max(panel_height(base_map, 2.0), 2.2)
-    figure = Layout((PAGE_WIDTH, MAP_BOTTOM + height + 0.3))
+    figure = PageFigure((PAGE_WIDTH, MAP_BOTTOM + height + 0.3))
     maps = (0.15, "recorded", "(a) Recorded"), (2.3, "predicted", "(b) Predicted")
     for left, name, title in maps:
         panel = MapPanel(figure, base_map, (left, MAP_BOTTOM, 2.0, height), title)

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from agents.tasks import DOWNLOAD, TRAINING, UPLOAD, WAITING
+from agents.radio.tasks import DOWNLOAD, TRAINING, UPLOAD, WAITING
 from sim.comparison.misses import TASK
 from sim.figures.labels import TIME_UNITS, unit_for
-from sim.figures.layout import FOOTER, Layout
+from sim.figures.layout import FOOTER, PageFigure
 from sim.figures.style import BLUE, GREY, INK, ORANGE, PAGE_WIDTH, SKY, LineStyle, swatch
 
 BARS = {
@@ -82,7 +82,7 @@ def choose_stretch(rounds: pd.DataFrame, activities: pd.DataFrame) -> Stretch:
     return Stretch(first, last, start, end, vehicles[:MAX_VEHICLES], len(vehicles[MAX_VEHICLES:]))
 
 
-def timeline(rounds: pd.DataFrame, activities: pd.DataFrame, stretch: Stretch) -> Layout:
+def timeline(rounds: pd.DataFrame, activities: pd.DataFrame, stretch: Stretch) -> PageFigure:
     """Draw a row of bars for each vehicle. `activities` is the result of `activities_of`."""
     rows = {vehicle: row for row, vehicle in enumerate(stretch.vehicles)}
     unit = unit_for((stretch.end - stretch.start) / 2, TIME_UNITS)
@@ -93,7 +93,7 @@ def timeline(rounds: pd.DataFrame, activities: pd.DataFrame, stretch: Stretch) -
     length = (stretch.end - stretch.start) / TIME_UNITS[unit] or 1
 
     height = max(ROW_HEIGHT * len(rows), 0.8) + 0.7
-    figure = Layout((PAGE_WIDTH, FOOTER + height + 0.25))
+    figure = PageFigure((PAGE_WIDTH, FOOTER + height + 0.25))
     title = f"What each vehicle did in {stretch.name} of {len(rounds):,}"
     x_label = f"Simulated time since the work of round {stretch.first:,} began ({unit})"
     axes = figure.add_chart((0, FOOTER, PAGE_WIDTH, height), title, x_label, "Vehicle")

@@ -9,7 +9,7 @@ from sim.comparison.words import KINDS
 from sim.figures.base_map import BaseMap, Points
 from sim.figures.colour_scale import ColourScale
 from sim.figures.labels import format_count, truncate
-from sim.figures.layout import FOOTER, Layout, set_integer_x_axis
+from sim.figures.layout import FOOTER, PageFigure, set_integer_x_axis
 from sim.figures.map_panel import MapPanel, panel_height, single_map
 from sim.figures.style import (
     BLUE,
@@ -38,7 +38,7 @@ TRAFFIC_LABELS = {
 }
 
 
-def significant_areas(base_map: BaseMap, areas: pd.DataFrame) -> Layout:
+def significant_areas(base_map: BaseMap, areas: pd.DataFrame) -> PageFigure:
     """Draw the significant areas and the others. `areas` is the table `areas.csv`."""
     note = textwrap.wrap(london_note(base_map.districts), 60)
     below = 0.13 * len(note) + 0.06 * bool(note)
@@ -76,13 +76,13 @@ def london_note(districts: pd.DataFrame) -> str:
     return f"{start} Together they have {times:.1f} times the traffic of the busiest other area."
 
 
-def traffic(base_map: BaseMap, areas: pd.DataFrame, measure: str) -> Layout:
+def traffic(base_map: BaseMap, areas: pd.DataFrame, measure: str) -> PageFigure:
     """Draw each area's traffic V_d on a map, and by rank with the cut between the two clusters.
 
     `areas` is the table `areas.csv`, and `measure` is a key of `TRAFFIC_LABELS`.
     """
     height, unit = max(panel_height(base_map, 2.7), 2.2), TRAFFIC_LABELS[measure]
-    figure = Layout((PAGE_WIDTH, height + 0.9))
+    figure = PageFigure((PAGE_WIDTH, height + 0.9))
     ranked = areas.sort_values("aadf", ascending=False, kind="stable", ignore_index=True)
     volume, busy = ranked["aadf"], ranked["significant"].astype(bool)
     scale = ColourScale.linear(volume.max())
@@ -109,7 +109,7 @@ def traffic(base_map: BaseMap, areas: pd.DataFrame, measure: str) -> Layout:
     return figure
 
 
-def routes(base_map: BaseMap, legs: pd.DataFrame) -> Layout:
+def routes(base_map: BaseMap, legs: pd.DataFrame) -> PageFigure:
     """Draw where each kind of vehicle drives and stops. `legs` has the columns of `routes.csv`."""
     kinds = sorted(legs.groupby("kind"), key=lambda kind: KIND_ORDER.get(str(kind[0]), 3))
     panel = single_map(base_map, "Where each kind of vehicle goes", FOOTER + 0.18 * len(kinds))

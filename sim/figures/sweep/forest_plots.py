@@ -11,7 +11,7 @@ from sim.comparison.findings import LEARNING, speed_measures
 from sim.comparison.measures import OF_CHEATS, OF_HONEST, Measure
 from sim.comparison.study import Statistic, Study
 from sim.figures.labels import format_number, truncate
-from sim.figures.layout import Box, Layout
+from sim.figures.layout import Box, PageFigure
 from sim.figures.style import GREY, INK, PAGE_WIDTH, LineStyle
 from sim.figures.sweep.panels import CHARACTER_WIDTH, condition_styles
 
@@ -61,7 +61,7 @@ def plotted_measures(study: Study, contrasts: list[Contrast]) -> dict[str, list[
     }
 
 
-def forest_plot(study: Study, contrasts: list[Contrast], measures: list[Measure]) -> Layout:
+def forest_plot(study: Study, contrasts: list[Contrast], measures: list[Measure]) -> PageFigure:
     """Draw the first `MAX_CONTRASTS` of `contrasts`, which must all change the same factors.
 
     Each has a row, and each of `measures` a column.
@@ -70,7 +70,7 @@ def forest_plot(study: Study, contrasts: list[Contrast], measures: list[Measure]
     title, rows = _title_and_rows(study, contrasts)
     left = CHARACTER_WIDTH * max(len(label) + 2 for label, _ in rows) + 0.15
     pitch, height = (PAGE_WIDTH - left) / len(measures), ROW_HEIGHT * max(len(rows) + 1, 3)
-    figure = Layout((PAGE_WIDTH, TOP + height + BOTTOM))
+    figure = PageFigure((PAGE_WIDTH, TOP + height + BOTTOM))
     figure.add_text(0.08, figure.get_figheight() - 0.18, title, 8.5)
     figure.add_text((PAGE_WIDTH + left) / 2, 0.22, "Mean paired difference", 8, ha="center")
     for y, (label, contrast) in enumerate(rows):
@@ -107,7 +107,7 @@ def forest_plot(study: Study, contrasts: list[Contrast], measures: list[Measure]
     return figure
 
 
-def _add_column(figure: Layout, box: Box, measure: Measure) -> Axes:
+def _add_column(figure: PageFigure, box: Box, measure: Measure) -> Axes:
     """Add the empty axes of one measure, with its heading."""
     axes = figure.add_plot_area(box)
     axes.set_yticks([])

@@ -12,7 +12,7 @@ from sim.comparison.curves import by_cost, by_round, by_type
 from sim.comparison.intervals import Array, Estimate
 from sim.figures.cut_axis import beyond, mark_cut
 from sim.figures.labels import IN_PER_CENT, SCORE_LABELS, cost_axis, format_number, truncate
-from sim.figures.layout import TICK_STEPS, Layout
+from sim.figures.layout import TICK_STEPS, PageFigure
 from sim.figures.style import DASHED, DOTTED, GREY, INK, RING, LineStyle
 from sim.figures.sweep.panels import CROWDED, Panels
 
@@ -35,7 +35,7 @@ COST_NAMES = {"seconds": "time", "joules": "energy", "paid": "money"}  # as in t
 LOG_RATIO = 20  # If one line reaches so many times as far as another, its axis is logarithmic.
 
 
-def round_charts(panels: Panels) -> Iterator[tuple[str, Layout]]:
+def round_charts(panels: Panels) -> Iterator[tuple[str, PageFigure]]:
     """Yield the name and figure of each chart by round."""
     own = panels.study.own_metrics
     curves = {c: by_round(panels.study.runs[c].values(), own) for c in panels.styles}
@@ -54,7 +54,7 @@ def round_charts(panels: Panels) -> Iterator[tuple[str, Layout]]:
             yield name, _line_chart(priced, curves, measure, x_label, y_label)
 
 
-def _fit_diverging_losses(figure: Layout, curves: Curves) -> None:
+def _fit_diverging_losses(figure: PageFigure, curves: Curves) -> None:
     """Make the axis logarithmic if a loss diverges, since that would flatten all other lines."""
     losses = np.concatenate([each["loss"].mean for each in curves.values()])
     losses = losses[np.isfinite(losses) & (losses > 0)]
@@ -63,7 +63,7 @@ def _fit_diverging_losses(figure: Layout, curves: Curves) -> None:
         figure.axes[0].yaxis.set_major_formatter(lambda value, _: format_number(value))
 
 
-def cost_charts(panels: Panels) -> Iterator[tuple[str, Layout]]:
+def cost_charts(panels: Panels) -> Iterator[tuple[str, PageFigure]]:
     """Yield the name and figure of each leading score against time, energy and money.
 
     Where there are no charts by round, the user's own metrics are drawn against time.
@@ -93,7 +93,7 @@ def cost_charts(panels: Panels) -> Iterator[tuple[str, Layout]]:
         yield name, figure
 
 
-def type_charts(panels: Panels) -> Iterator[tuple[str, Layout]]:
+def type_charts(panels: Panels) -> Iterator[tuple[str, PageFigure]]:
     """Yield the name and figure of each chart of round 1's contracts, by the provider's type."""
     curves = {c: by_type(panels.study.runs[c].values()) for c in panels.styles}
     for name, measure, y_label in (
@@ -118,7 +118,7 @@ def _line_chart(
     x_label: str,
     y_label: str,
     places: dict[int, Array] | None = None,
-) -> Layout:
+) -> PageFigure:
     """Draw one measure of every condition.
 
     `places` has each condition's x values. Otherwise `x_label` is `ROUND`, `TYPE` or `FRESHNESS`.
@@ -152,7 +152,7 @@ def _line_chart(
     return figure
 
 
-def _add_references(figure: Layout, panels: Panels, score: str, scale: float) -> list[float]:
+def _add_references(figure: PageFigure, panels: Panels, score: str, scale: float) -> list[float]:
     """Draw the base rates' and the pooled model's score in each panel, and return those levels."""
     shown = []
     for axes, group in zip(figure.axes, panels.groups, strict=True):
@@ -170,7 +170,12 @@ def _add_references(figure: Layout, panels: Panels, score: str, scale: float) ->
 
 
 def _fit_scores(
-    figure: Layout, panels: Panels, curves: Curves, score: str, scale: float, levels: list[float]
+    figure: PageFigure,
+    panels: Panels,
+    curves: Curves,
+    score: str,
+    scale: float,
+    levels: list[float],
 ) -> None:
     """Fit the y axis to the references' `levels` and the means, and mark what it cuts off."""
     # Where accuracy cannot be learned, the first rounds' skill and loss are ten times as far from
@@ -195,7 +200,7 @@ def _fit_scores(
         figure.add_text(0.08, 0.05, f"The axis is cut at the two strokes: {note}.", 7, color=GREY)
 
 
-def _ic_chart(panels: Panels, curves: Curves) -> Layout:
+def _ic_chart(panels: Panels, curves: Curves) -> PageFigure:
     """Draw what a middle type and the highest type earn on each contract, and ring their own.
 
     Colours and markers tell the conditions apart, which leaves the dashes for the two types.

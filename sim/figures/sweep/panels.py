@@ -18,7 +18,7 @@ from sim.comparison.study import Study
 from sim.comparison.words import WordedStudy, in_words
 from sim.figures import style
 from sim.figures.labels import truncate
-from sim.figures.layout import TICK_STEPS, Layout
+from sim.figures.layout import TICK_STEPS, PageFigure
 from sim.figures.style import PAGE_WIDTH, LineStyle
 
 MAX_PANELS, MAX_LINES = 24, 16
@@ -62,7 +62,7 @@ class Panels:
         part.legend = {name: line for name, line in self.legend.items() if name in names}
         return part if part.groups else None
 
-    def figure(self, x_label: str, y_label: str, legend: dict[str, LineStyle]) -> Layout:
+    def figure(self, x_label: str, y_label: str, legend: dict[str, LineStyle]) -> PageFigure:
         """Make a figure with empty axes for each of `groups`, in order and on shared scales."""
         panels = len(self.groups)
         rows = math.ceil(panels / (2 if len(self.legend) > CROWDED and panels <= 8 else 4))
@@ -72,7 +72,7 @@ class Panels:
         titles = [self._title(group[0], width) for group in self.groups]
         above = TEXT_HEIGHT * max(title.count("\n") + bool(title) for title in titles) + 0.18
 
-        figure = Layout()
+        figure = PageFigure()
         top = _add_legend(figure, legend)
         total = top + rows * (above + height) + BOTTOM
         figure.set_size_inches(PAGE_WIDTH, total)
@@ -134,7 +134,7 @@ def distinct_styles(names: Sequence[str]) -> dict[str, LineStyle]:
     return {name: styles[name] for name in names}
 
 
-def _add_legend(figure: Layout, entries: dict[str, LineStyle]) -> float:
+def _add_legend(figure: PageFigure, entries: dict[str, LineStyle]) -> float:
     """Put a legend at the top of a page-wide figure, and return its height in inches."""
     labels = [truncate(label, 80, keep_end=True) for label in entries]
     widths = [CHARACTER_WIDTH * len(label) + 0.5 for label in labels]

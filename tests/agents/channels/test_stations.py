@@ -10,8 +10,8 @@ from scipy.spatial.distance import cdist
 from agents.channels import Stations
 from agents.channels.path_loss import MODELS
 from agents.channels.shadowing import Shadowing
-from agents.errors import AgentError
-from agents.seeds import stream
+from agents.common.errors import AgentError
+from agents.common.seeds import stream
 
 SQUARE = shapely.box(-5000, -5000, 5000, 5000)
 

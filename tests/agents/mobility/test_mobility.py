@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from agents.mobility import PARKED, Scatter, Terrain, Trips
-from agents.settings import Schedule
+from agents.common.settings import Schedule
+from agents.mobility import PARKED, Scatter, Trips, WorldInputs
 from benchmarks.manual.model import drive_a_week, drivers_by_hour
 from maps import AccidentSource, load_inputs
 
@@ -13,7 +13,7 @@ from maps import AccidentSource, load_inputs
 @pytest.fixture(scope="module")
 def terrain():
     inputs = load_inputs(accidents=AccidentSource(count=5000))
-    return lambda **given: Terrain(
+    return lambda **given: WorldInputs(
         districts=inputs.districts,
         records=inputs.accidents.records,
         schedule=Schedule(warmup_minutes=0),

@@ -10,7 +10,7 @@ from torch import nn
 from agents.behaviours import FlipSign
 from learning import Cnn, Compression, Downloads, Learner, LearningError
 from learning.audits import Audit, Claims, FlTrust, LeaveOneOut, Review, Shapley
-from learning.conduct import Cheat
+from learning.clients.cheating import Cheat
 from tests.learning.audits.helpers import TRAIN, Watch, accepted, federation, shard
 from tests.learning.test_any_data import SGD
 

@@ -11,7 +11,7 @@ from agents.behaviours import FlipAndLie, FlipSign, Idle, RaiseBiases, Replay
 from learning import Compression, Learner
 from learning.audits import Claims
 from learning.audits.losses import mean_and_error, refitted_cross_entropy
-from learning.conduct import Cheat
+from learning.clients.cheating import Cheat
 from tests.learning.audits.helpers import Watch, accepted, federation, shard
 from tests.learning.test_any_data import SGD
 

@@ -9,8 +9,8 @@ from torch.nn import functional
 from learning import Federation, Learner, LearningError, load_model, pooled
 from learning.aggregators import Evidence
 from learning.audits import FlTrust, LeaveOneOut
-from learning.datasets.numbers import Numbers
-from learning.datasets.samples import Samples
+from learning.data.numbers import Numbers
+from learning.data.samples import Samples
 from learning.models import ENDS_IN_SOFTMAX
 from learning.training.trainers import BatchedTrainer, PlainTrainer
 

@@ -8,7 +8,7 @@ import safetensors.numpy
 from torch import nn
 
 from learning import Federation, Learner, LearningError, load_model
-from learning.datasets.records import FEATURES
+from learning.data.records import FEATURES
 
 
 def own_model(inputs, classes):

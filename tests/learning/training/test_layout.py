@@ -6,7 +6,7 @@ import torch
 from torch import nn
 
 from learning import Cnn, Evidence, FedAvg, Federation, Learner, LearningError, Mlp
-from learning.datasets.numbers import Numbers
+from learning.data.numbers import Numbers
 from learning.models.modules import build_model, flatten
 from learning.models.network import Network
 from learning.training.layout import SHARED, output_bias, probe_layout

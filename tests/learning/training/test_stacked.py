@@ -9,8 +9,8 @@ from torch import nn
 from torch.nn import functional as F
 
 from learning import BatchedTrainer, Cnn, Learner, LocalData, Mlp, PlainTrainer, pooled
-from learning.datasets.pixels import Pixels
-from learning.datasets.samples import Samples
+from learning.data.pixels import Pixels
+from learning.data.samples import Samples
 from learning.models.modules import Model, assign, flatten
 from learning.models.network import Network
 from learning.models.stacking.checks import program_for

@@ -9,7 +9,7 @@ from PIL import Image
 from torch.utils.data import IterableDataset, Subset, TensorDataset
 
 from learning import LearningError
-from learning.datasets.numbers import Numbers
+from learning.data.numbers import Numbers
 from sim.datasets.pairs import Pairs
 from sim.errors import SimError
 from tests.sim.datasets.loading import load, noted

@@ -8,8 +8,8 @@ import pytest
 
 import sim
 from sim.cli import main
-from sim.engine.folders import finish
-from sim.store.checkpoint import Progress
+from sim.engine.checkpoint import Checkpoint
+from sim.simulation import finish
 
 SIGNS = ["dataset=signs", "dataset.count=400", "model=mlp", "learner.hidden=[8]", "learners=3"]
 SIGNS += ["evaluation.pooled_steps=5", "learner.steps=2", "market.types=2", "output.report=false"]
@@ -52,13 +52,13 @@ def test_the_run_fits_what_was_not_typed_says_so_and_resumes(
     assert again.summary["fitted"] == {}
     assert csv_bytes(again.folder) == csv_bytes(run.folder)
 
-    def record(self, number, tables, record=Progress.record):
+    def record(self, number, tables, record=Checkpoint.record):
         if number == 4:
             raise KeyboardInterrupt
         record(self, number, tables)
 
     with monkeypatch.context() as patch:
-        patch.setattr(Progress, "record", record)
+        patch.setattr(Checkpoint, "record", record)
         with pytest.raises(KeyboardInterrupt):
             sim.run(*given, folder=tmp_path / "stopped")
     assert csv_bytes(finish(tmp_path / "stopped").folder) == csv_bytes(run.folder)

@@ -7,11 +7,11 @@ from sklearn import metrics as sk
 
 import sim
 from learning import Federation, LearningError
-from learning.metrics import stratified_rows
+from learning.objectives.metrics import stratified_rows
 from sim.config.compose import request_of
-from sim.engine.dataset import dataset_of
-from sim.engine.folders import finish
-from sim.store.checkpoint import Progress
+from sim.engine.checkpoint import Checkpoint
+from sim.preflight.loading import dataset_of
+from sim.simulation import finish
 
 GIVEN = [
     "dataset=signs",
@@ -102,13 +102,13 @@ def test_a_sample_of_all_the_records_changes_nothing(runs, csv_bytes):
 
 
 def test_a_resumed_run_keeps_its_sample(runs, small, csv_bytes, tmp_path, monkeypatch):
-    def record(self, number, tables, record=Progress.record):
+    def record(self, number, tables, record=Checkpoint.record):
         if number == 2:
             raise KeyboardInterrupt
         record(self, number, tables)
 
     with monkeypatch.context() as patch:
-        patch.setattr(Progress, "record", record)
+        patch.setattr(Checkpoint, "record", record)
         with pytest.raises(KeyboardInterrupt):
             sim.run(*small(*GIVEN, THIN), folder=tmp_path / "cut")
     resumed = finish(tmp_path / "cut")

@@ -50,7 +50,7 @@ def test_accuracy_sets_convergence_wherever_it_can_be_learned(line, pooled, expe
 def test_the_summary_gives_that_round_and_its_simulated_time(simulate, monkeypatch):
     scores = Metrics(accuracy=0.5, skill=0.5, auc=0.5, log_loss=1, balanced_accuracy=0.5)
     skills = iter([*ROUNDS["skill"], 0.3])
-    monkeypatch.setattr("sim.engine.simulation.pooled_reference", lambda *_: scores)
+    monkeypatch.setattr("sim.engine.run_state.pooled_reference", lambda *_: scores)
     monkeypatch.setattr(Federation, "evaluate", lambda *_: replace(scores, skill=next(skills)))
     run = simulate("districts.region=Leeds", "rounds=5", "schedule.round_minutes=60")
     assert run.summary["convergence"] == {

@@ -22,14 +22,15 @@ from PIL import Image
 
 import conf
 import sim
+from sim import simulation
 from sim.config.compose import COMMAND, request_of
 from sim.config.groups import GROUPS
 from sim.config.overrides import key_of
 from sim.config.parts import BASES, import_class
 from sim.config.settings import settings_from
 from sim.config.validation import flat
-from sim.engine import dataset, folders
 from sim.errors import explain
+from sim.preflight import loading
 from sim.preflight.rules import RULES
 from tests.choices import all_options
 
@@ -298,7 +299,7 @@ def files(tmp_path_factory, tiny):
 @pytest.fixture(scope="module", autouse=True)
 def _read_files_once(_set_up_once):
     """The files never change, so the same sources give the same inputs."""
-    read, known = dataset.load_inputs, {}
+    read, known = loading.load_inputs, {}
 
     def inputs(**sources):
         if "points" in sources or repr(sources) not in known:
@@ -306,7 +307,7 @@ def _read_files_once(_set_up_once):
         return known[repr(sources)]
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(dataset, "load_inputs", inputs)
+        patch.setattr(loading, "load_inputs", inputs)
         yield
 
 
@@ -325,7 +326,7 @@ def outcome(files, tiny, tmp_path_factory):
     def run(start, more=""):
         folder = tmp_path_factory.mktemp("run")
         try:
-            folders.start(changed(job_of(start), with_paths(more.split())), folder)
+            simulation.start(changed(job_of(start), with_paths(more.split())), folder)
         except Exception as error:
             if not explain(error):
                 raise

@@ -11,8 +11,8 @@ from agents.mobility import Trips
 from agents.selectors import Random
 from sim.config.compose import request_of
 from sim.config.parts import build_parts
-from sim.engine.fitting import check_inputs
 from sim.preflight import Plan, notes_on
+from sim.preflight.fitting import check_inputs
 
 DATASET = SimpleNamespace(inputs=SimpleNamespace(trace=None), train=range(80), test=range(20))
 

@@ -18,7 +18,7 @@ from sim.figures.run.by_cost import score_by_cost
 from sim.figures.run.timeline import MAX_VEHICLES, choose_stretch, timeline
 from sim.figures.style import method_style, styled
 from sim.report import report_run, report_sweep
-from sim.report.run_costs import describe_causes, describe_spending, tells_costs
+from sim.report.run_costs import describe_causes, describe_spending, reports_costs
 from sim.report.terminal import describe_run
 from sim.store.tables import write_table
 
@@ -171,7 +171,7 @@ def test_a_damaged_cover_is_named(tmp_path):
 
 def test_a_run_of_release_0_1_that_missed_many_has_what_its_tables_allow(request):
     run = sim.Run(request.config.rootpath / "tests/stored/format1/run")
-    assert not tells_costs(run)
+    assert not reports_costs(run)
     run.summary["totals"]["missed"] = run.summary["totals"]["aggregated"]
     assert "(50.0%) missed" in describe_run(run)
     assert activities_of(run) is None

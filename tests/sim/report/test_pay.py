@@ -11,7 +11,7 @@ from scipy import stats
 
 import sim
 from sim.comparison.cautions import cautions
-from sim.comparison.cheating import tells_pay
+from sim.comparison.cheating import reports_payments
 from sim.comparison.cheating_gains import Gain, cheating_gains, gains_frame, gains_notes
 from sim.comparison.findings import findings
 from sim.comparison.study import Statistic, Study
@@ -93,7 +93,7 @@ def test_every_run_gives_its_new_records_and_training_path_and_no_more(runs):
     assert f"{new:,} new of {run.rounds['records'].sum():,} bought" in text
     assert f"at {run.rounds['paid'].sum() / new:.3g} for each new one" in text
     assert run.summary["training"]["reason"] in text
-    assert not tells_pay(run)
+    assert not reports_payments(run)
     assert "cheat" not in text
     assert "records  " not in describe_run(sim.load(OLD_RUN))
 

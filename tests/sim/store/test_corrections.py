@@ -10,8 +10,8 @@ from torch import nn
 
 import sim
 from maps.io import limits
-from sim.engine.folders import finish
-from sim.store.checkpoint import Progress
+from sim.engine.checkpoint import Checkpoint
+from sim.simulation import finish
 
 
 class Ending(nn.Sequential):
@@ -24,7 +24,7 @@ def as_in_release_0_2():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("learning.models.modules.adapt", lambda *arguments: None)
         patch.setattr("maps.roads.osm._NOT_FOR_CARS", set())
-        patch.setattr("sim.store.checkpoint.REVISION", 5)
+        patch.setattr("sim.engine.checkpoint.REVISION", 5)
         patch.setattr("sim.engine.summary.REVISION", 5)
         yield patch
 
@@ -46,7 +46,7 @@ def case(request, small, tmp_path):
 
 
 def test_old_work_is_never_mixed_with_corrected_work(case, tmp_path, csv_bytes):
-    def record(self, number, tables, record=Progress.record):
+    def record(self, number, tables, record=Checkpoint.record):
         if number == 3:
             raise KeyboardInterrupt
         record(self, number, tables)
@@ -54,7 +54,7 @@ def test_old_work_is_never_mixed_with_corrected_work(case, tmp_path, csv_bytes):
     given, bears = case
     with as_in_release_0_2() as patch:
         sim.run(*given, "seed=1", folder=tmp_path / "runs/old")
-        patch.setattr(Progress, "record", record)
+        patch.setattr(Checkpoint, "record", record)
         with pytest.raises(KeyboardInterrupt):
             sim.run(*given, folder=tmp_path / "stopped")
     before = csv_bytes(tmp_path / "stopped")

@@ -9,8 +9,8 @@ from safetensors.numpy import load_file
 
 import sim
 from sim.cli import main
-from sim.engine.folders import finish
-from sim.store.checkpoint import Progress
+from sim.engine.checkpoint import Checkpoint
+from sim.simulation import finish
 from tests.choices import name_of, overrides_of, under_each_protocol
 
 pytestmark = pytest.mark.usefixtures("coarse_survey")
@@ -48,13 +48,13 @@ def interrupted(small, tmp_path, monkeypatch):
     """The folder of a run that was stopped just before it recorded a round."""
 
     def stop(before_round, *given):
-        def record(self, number, tables, record=Progress.record):
+        def record(self, number, tables, record=Checkpoint.record):
             if number == before_round:
                 raise KeyboardInterrupt
             record(self, number, tables)
 
         with monkeypatch.context() as patch:
-            patch.setattr(Progress, "record", record)
+            patch.setattr(Checkpoint, "record", record)
             with pytest.raises(KeyboardInterrupt):
                 sim.run(*small(*given), folder=tmp_path / "stopped")
         return tmp_path / "stopped"
@@ -68,7 +68,7 @@ def interrupted(small, tmp_path, monkeypatch):
     ids=name_of,
 )
 def test_a_resumed_run_has_the_same_bytes(simulate, csv_bytes, row, tmp_path, monkeypatch):
-    def record(self, number, tables, record=Progress.record):
+    def record(self, number, tables, record=Checkpoint.record):
         """Copy the folder as a process that died now would leave it."""
         if number == 2 + len(row["selector"]) % 3:
             shutil.copytree(tmp_path / "run0", tmp_path / "stopped")
@@ -79,7 +79,7 @@ def test_a_resumed_run_has_the_same_bytes(simulate, csv_bytes, row, tmp_path, mo
     given += ["learners=8", "fleet.speed_spread=0.8", "audit.records=100"]
     given += ["protocol.size=5"] * (row["protocol"] == "buffered")
     with monkeypatch.context() as patch:
-        patch.setattr(Progress, "record", record)
+        patch.setattr(Checkpoint, "record", record)
         whole = simulate(*given)
     assert whole.rounds["aggregated"].sum() > 0
     resumed = finish(tmp_path / "stopped")

@@ -1,1 +1,0 @@
-"""Links that follow the vehicle, under any channel whose rate depends on the place."""

@@ -1,0 +1,1 @@
+"""What vehicles claim and sell, the true accounts behind that, and their reputation."""

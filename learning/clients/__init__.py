@@ -1,0 +1,1 @@
+"""What one vehicle does with a model, and what it remembers."""

@@ -1,0 +1,1 @@
+"""What a model learns: the loss, the scores and the baseline."""

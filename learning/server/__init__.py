@@ -1,0 +1,1 @@
+"""A model that takes updates in."""
