@@ -98,7 +98,8 @@ class _Books:
         assert_array_equal(chosen["zeta_sold"], chosen["zeta_collected"])
         kept_back = chosen["logged"] - chosen["records"]
         audited = self.run.choices["audit"] != "none"
-        assert (kept_back <= self.settings["audit"]["records"] * audited).all()
+        # A record that is seen at both ends of a week is in the log twice.
+        assert (kept_back <= 2 * self.settings["audit"]["records"] * audited).all()
 
     def check_contracts(self):
         chosen, contracts, market = self.chosen, self.contracts, self.settings["market"]

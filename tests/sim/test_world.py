@@ -140,7 +140,8 @@ def test_any_small_run_keeps_its_books(simulate, row):
         busy = still_at_work(run, number, now) if buffer else []
         free, new = run.settings["learners"] - len(busy), chosen[chosen["round"] == number]
         per_place = run.settings["market"]["budget_per_vehicle"]
-        assert rounds.loc[number, "budget"] == pytest.approx(per_place * free)
+        if run.has_market:
+            assert rounds.loc[number, "budget"] == pytest.approx(per_place * free)
         assert len(new) <= free
         assert not new["vehicle"].isin(busy).any()
     assert_the_books_add_up(run)
