@@ -136,7 +136,9 @@ def test_a_sweep_of_two_datasets_ranks_neither_and_draws_a_metric_of_one(signs, 
         shutil.copytree(run.folder, tmp_path / name)
     assert "metric_hit_rate" in reported(sim.load(tmp_path))
     page = (tmp_path / "report.html").read_text("utf-8")
-    assert "datasets are not ranked" in page
+    assert "not ranked" in page
+    assert "<h3>By " not in page
+    assert pd.read_csv(tmp_path / "differences.csv").empty
     assert "Some of these results rest on samples" in page
     assert "Synthetic signs." in (tmp_path / "means.tex").read_text("utf-8")
     assert pd.read_csv(tmp_path / "runs.csv")["synthetic"].tolist() == [True, False]
