@@ -17,7 +17,7 @@ from sim.config.job import Job
 from sim.config.objects import copies_of, job_with_objects
 from sim.config.overrides import key_of
 from sim.datasets.base import Dataset
-from sim.engine.folders import new_run, stored_run
+from sim.engine.folders import is_free, new_run, stored_run
 from sim.engine.notes import PrintNote, print_note
 from sim.errors import SimError, StartAgain
 from sim.preflight.loading import same_inputs
@@ -102,7 +102,7 @@ class Simulation:
     def reset(self, seed: int | None = None) -> None:
         """Start again before round 1, with the inputs that are already read.
 
-        A run that has a folder goes on in a new one beside it, which `folder` then names.
+        If the folder holds results, the new run gets a numbered one beside it: see `folder`.
 
         Args:
             seed: The seed of the new run. By default it stays as it is.
@@ -114,7 +114,9 @@ class Simulation:
         earlier, self._overrides = self._state, overrides
         dataset = earlier.dataset if same_inputs(job.settings, earlier.job.settings) else None
         self.close()
-        self._begin(job, self.folder, dataset=dataset)
+        self._begin(
+            job, self.folder, named=bool(self.folder and is_free(self.folder)), dataset=dataset
+        )
 
     def close(self) -> None:
         """Stop the run, and free its folder. `resume=` finishes a run that its selector led."""

@@ -75,7 +75,7 @@ def new_run(
 ) -> Iterator[Path]:
     """Claim a folder, store the job there, and hold the folder for the block.
 
-    A run that is refused before its first round removes what it wrote, and nothing else.
+    A run that is refused or closed before its first round removes what it wrote, and nothing else.
     `on_claim` is called with the folder once no other process can write there.
     """
     existed = named and folder.exists()
@@ -89,7 +89,7 @@ def new_run(
                 save_job(job, folder)
                 with _noting_failure(folder):
                     yield folder
-            except Exception as error:
+            except (Exception, GeneratorExit) as error:
                 # After a fault of the disk, the stored settings are enough to resume from.
                 worth_keeping = SETTINGS if isinstance(error, OSError) else "rounds.csv"
                 if refused := not (folder / worth_keeping).exists():

@@ -129,7 +129,10 @@ def test_a_reset_splits_anew_if_the_split_follows_the_seed():
 
 
 def test_a_reset_keeps_the_earlier_results(tmp_path, csv_bytes):
-    played(run := sim.Simulation(*settings("rounds=2"), folder=tmp_path / "run"))
+    run = sim.Simulation(*settings("rounds=2"), folder=tmp_path / "run")
+    run.reset(seed=2)  # Nothing was played, so it keeps its folder.
+    played(run)
+    assert sim.load(tmp_path / "run").settings["seed"] == 2
     before = csv_bytes(tmp_path / "run")
     run.reset(seed=1)
     played(run)

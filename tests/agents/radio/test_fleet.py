@@ -37,13 +37,15 @@ def test_the_table_holds_each_change_of_cover_and_each_absence():
     assert own["connected"].tolist() == [1, 0, 1, 0, 1, 0, 1]
 
 
-def test_uptime_is_the_share_of_polls_and_positions_are_true():
+def test_uptime_is_the_share_of_selections_and_positions_are_true():
     world, seen = world_of([plan((30, DRIVING, [(600, 0), (900, 0)]))], channel=Road()), []
 
     def steps():
         for time in (5, 12, 20):
             yield from world.wait_until(time)
             seen.append((world.connected(), *world.positions([0]), *world.megabits([0])))
+            world.connected()  # Looking again counts for nothing.
+            world.count_selection()
 
     world.run(steps())
     assert [each[1] for each in seen] == [(0, 650, 0, True), (0, 720, 0, False), (0, 800, 0, True)]
