@@ -1,5 +1,8 @@
 """The interface of a channel. Points are an array [n, 2] of x and y in the map's metres."""
 
+from dataclasses import dataclass, field
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -18,6 +21,11 @@ class Channel:
 
     vehicle_dbm: float = 23.0
     resolution_m: float | None = None
+
+    @property
+    def depends_on_place(self) -> bool:
+        """Whether links follow `rates`. If not, each vehicle draws its own random spells."""
+        return True
 
     def prepare(self, terrain: WorldInputs, rng: np.random.Generator) -> None:
         """Get ready for a run. This is called before any other method.
@@ -63,5 +71,26 @@ class Channel:
 
 
 def depends_on_place(channel: Channel) -> bool:
-    """Tell whether links follow the channel's `rates`, and not each vehicle's random spells."""
-    return not getattr(channel, "_draws_spells", False)
+    """Read that property, which a class that does not inherit from `Channel` may lack."""
+    return getattr(channel, "depends_on_place", True)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChannelDescription:
+    """What a prepared channel tells the user about itself, if it has a `self_description`.
+
+    Attributes:
+        more_cover: What would widen the cover, in words that can follow "To cure it,".
+        more_speed: The setting that makes the link faster.
+        why_no_cover: Sentences with the figures and the cure, in case no place has a link.
+        facts: What is known of the stations' origin, as plain JSON values.
+        hashes: The SHA-256 of each file that it read, by its name among the run's inputs.
+        notes: Sentences on each guess.
+    """
+
+    more_cover: str
+    more_speed: str = "the channel's rates"
+    why_no_cover: str = ""
+    facts: dict[str, Any] = field(default_factory=dict)
+    hashes: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)

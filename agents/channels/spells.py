@@ -14,5 +14,6 @@ class Spells(Channel):
     """
 
     @property
-    def _draws_spells(self) -> bool:
-        return getattr(self.rates, "__func__", None) is Channel.rates
+    def depends_on_place(self) -> bool:
+        """False, unless a subclass writes `rates`."""
+        return getattr(self.rates, "__func__", None) is not Channel.rates

@@ -9,7 +9,7 @@ import numpy as np
 from annotated_types import Ge, Le, Lt
 from numpy.typing import NDArray
 
-from agents.channels.base import Channel
+from agents.channels.base import Channel, ChannelDescription
 from agents.channels.path_loss import MODELS
 from agents.channels.shadowing import Shadowing
 from agents.channels.sites import Grid, Sites
@@ -123,6 +123,36 @@ class Stations(Channel):
         """
         metres = np.r_[0, np.geomspace(1, LONGEST_RANGE_M, 2000)]
         return float(np.interp(-self.min_snr_db, -self.snr_db(metres) - gain_db, metres))
+
+    @property
+    def self_description(self) -> ChannelDescription:
+        """Where the stations came from, how far one reaches, and the settings that would help."""
+        file, range_m, at_mast = self.file, self.range_m(), self.snr_db(np.zeros(1))[0]
+        dropped, hashes = (file.dropped, file.hashes) if file else ({}, {})
+        more_cover = (
+            "add stations (channel.spacing_m, channel.path), raise channel.vehicle_dbm or lower "
+            "channel.min_snr_db"
+        )
+        why = f"A station reaches about {range_m:,.0f} m. To cure it, {more_cover}."
+        if at_mast < self.min_snr_db:
+            why = (
+                f"Even at the foot of a mast the SNR is {at_mast:.1f} dB before shadowing, and a "
+                f"link needs {self.min_snr_db:g} dB. Raise channel.vehicle_dbm, or lower "
+                "channel.bandwidth_mhz, channel.noise_figure_db or channel.min_snr_db."
+            )
+        return ChannelDescription(
+            more_cover=more_cover,
+            more_speed="channel.bandwidth_mhz",
+            why_no_cover=why,
+            facts={
+                "read": len(self.sites()) + sum(dropped.values()) if file else None,
+                "dropped": dropped,
+                "spacing_m": self.grid_spacing_m,
+                "range_m": round(range_m),
+            },
+            hashes={f"stations {name}": value for name, value in hashes.items()},
+            notes=list(self.notes),
+        )
 
     def _lay_grid(self, districts: gpd.GeoDataFrame, seed: int) -> Sites:
         city = districts.area.sum() <= LARGEST_CITY_M2

@@ -31,6 +31,21 @@ class Protocol:
 
     staleness_exponent: float = 0.5
 
+    @property
+    def waits_for_deadline(self) -> bool:
+        """Whether no round ends early, so that `takes` need not be asked."""
+        return False
+
+    @property
+    def collects_first(self) -> bool:
+        """Whether contracts come one deadline before the round's end, and not at its start."""
+        return False
+
+    @property
+    def updates_awaited(self) -> int | None:
+        """How many updates a round waits for, or None for those of all its learners."""
+        return None
+
     def timetable(self, start: float, schedule: Schedule) -> Timetable:
         """Plan the round whose vehicles are selected at `start`. It may last `schedule.round`.
 
@@ -53,8 +68,13 @@ class Protocol:
 
 
 def waits_for_deadline(protocol: Protocol) -> bool:
-    """Tell whether a protocol is known to end no round early, so that `takes` need not be asked."""
-    return getattr(protocol, "_waits_for_deadline", False)
+    """Read that property, which a class that does not inherit from `Protocol` may lack."""
+    return getattr(protocol, "waits_for_deadline", False)
+
+
+def collects_first(protocol: Protocol) -> bool:
+    """Read that property, which a class that does not inherit from `Protocol` may lack."""
+    return getattr(protocol, "collects_first", False)
 
 
 def plan_round(protocol: Protocol, start: float, schedule: Schedule) -> Timetable:

@@ -25,6 +25,11 @@ class Buffered(Protocol):
     patience: Annotated[float, Ge(1), Le(1e6)] = 4.0
     staleness_exponent: Annotated[float, Ge(0)] = 0.5
 
+    @property
+    def updates_awaited(self) -> int:
+        """The size of the buffer."""
+        return self.size
+
     def timetable(self, start: float, schedule: Schedule) -> Timetable:
         """Agree the contracts at once, with the vehicles that fill the free places."""
         deadline, expiry = start + schedule.deadline, start + self.patience * schedule.deadline

@@ -11,9 +11,14 @@ class Fixed(Protocol):
     """Every round has the same length. The vehicles collect first, and deliver at its end."""
 
     @property
-    def _waits_for_deadline(self) -> bool:
+    def waits_for_deadline(self) -> bool:
         """Whether no arrival needs to be watched. A subclass that writes `takes` loses this."""
         return getattr(self.takes, "__func__", None) is Protocol.takes
+
+    @property
+    def collects_first(self) -> bool:
+        """True, since the vehicles collect until their contracts."""
+        return True
 
     def timetable(self, start: float, schedule: Schedule) -> Timetable:
         """Agree the contracts one deadline before the round's end."""

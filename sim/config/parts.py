@@ -13,7 +13,6 @@ from typing import Any
 
 from agents.behaviours import Behaviour
 from agents.mobility import Replay, Trips
-from agents.protocols import Buffered
 from economics.mechanisms.cost_menu import CostMenu
 from learning.audits import Audit
 from learning.data.records import SEVERITIES
@@ -49,13 +48,14 @@ def check_parts(settings: Settings, given: Mapping[str, Any] = {}) -> None:
     """Raise `SimError` if a part cannot be built, or does not go with the other settings."""
     parts = build_parts(settings, given)
     import_metrics(settings.evaluation.metrics)
-    if isinstance(protocol := parts["protocol"], Buffered) and protocol.size > settings.learners:
+    awaited = getattr(parts["protocol"], "updates_awaited", None) or settings.learners
+    if awaited > settings.learners:
         raise SimError(
-            f"protocol.size: a buffer of {protocol.size} can never fill, with learners="
+            f"protocol.size: a buffer of {awaited} can never fill, with learners="
             f"{settings.learners}. Lower protocol.size, or raise learners."
         )
     if require_learners := getattr(parts["aggregator"], "require_learners", None):
-        require_learners(protocol.size if isinstance(protocol, Buffered) else settings.learners)
+        require_learners(awaited)
     one_cost = type(parts["mechanism"]) is CostMenu and not settings.market.cost_spread
     if one_cost and settings.energy.price:
         raise SimError(
@@ -80,6 +80,13 @@ def check_parts(settings: Settings, given: Mapping[str, Any] = {}) -> None:
 def learns_accidents(settings: Settings) -> bool:
     """Tell whether a run's dataset is the paper's."""
     return settings.dataset.get("_target_") == ACCIDENTS
+
+
+def measure_of(settings: Settings) -> str | None:
+    """Return the measure of convergence, or None if the pooled reference is yet to decide it."""
+    if settings.convergence.accuracy is not None:
+        return "accuracy"
+    return settings.convergence.measure or ("skill" if learns_accidents(settings) else None)
 
 
 def build(group: str, part: Part) -> Any:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from agents.trading.rounds import Aggregation
 from learning import Metrics
-from sim.config.parts import learns_accidents
+from sim.config.parts import measure_of
 from sim.config.settings import Convergence, Settings
 
 # Accuracy means something where the pooled model beats the commonest class by this much.
@@ -34,8 +34,7 @@ def goal_of(settings: Settings, pooled: Metrics, baseline: Metrics) -> Goal:
     rule, gain = settings.convergence, pooled.accuracy - baseline.accuracy
     if rule.accuracy is not None:
         return Goal("accuracy", rule.accuracy)
-    learnable = gain >= LEAST_GAIN and not learns_accidents(settings)
-    if rule.measure == "accuracy" or (rule.measure is None and learnable):
+    if (measure_of(settings) or ("accuracy" if gain >= LEAST_GAIN else "skill")) == "accuracy":
         target = baseline.accuracy + rule.accuracy_share * gain
         return Goal("accuracy", target if gain > 0 else None)
     skill = pooled.skill or 0

@@ -13,15 +13,14 @@ from learning import Metrics
 from sim.comparison.targets import round_held_from
 from sim.config.job import Job
 from sim.config.own_metrics import column_of, less_is_better
-from sim.config.parts import learns_accidents
-from sim.config.settings import Settings, fleet_notes
-from sim.engine.convergence import Goal, goal_of
+from sim.engine.convergence import goal_of
 from sim.engine.earnings import earnings
 from sim.engine.journal import JournaledFederation
 from sim.engine.recorder import Recorder
-from sim.preflight.delivery import closing_notes, idle_notes, unbought_notes
 from sim.preflight.fitting import Prepared
+from sim.preflight.notes_after import NOTES_AFTER, FinishedRun
 from sim.preflight.provenance import describe
+from sim.preflight.rules import notes_on
 from sim.store.files import OLD_TABLES
 from sim.store.tables import read_table
 from sim.store.upgrades import REVISION
@@ -56,34 +55,11 @@ def summarise(
     goal = goal_of(settings, pooled, baseline)
     converged = goal.first_round(rounds)
     selections = read_table(folder / "selections.csv")
-    notes = idle_notes(rounds, selections, allowed=fitted.workload.times(settings)[1])
-    notes += unbought_notes(selections)
-    notes += _notes(settings, rounds, final, goal)
     columns = map(column_of, settings.evaluation.metrics)
     own: dict[str, Any] = {name: rounds[name].iloc[-1] for name in columns}
     if (rows := learning.scored_rows) is not None:
         own = learning.own_scores_on(None)
-        notes.append(
-            f"Each round was scored on the same {len(rows):,} of the {len(dataset.test):,} "
-            f"{settings.evaluation.split} records, so the curves, the model's worth and the "
-            "round of convergence rest on that sample. The final scores and the two references "
-            "are on all."
-        )
-    notes += fitted.warnings
-    notes += federation.audit_notes
-    notes += closing_notes(settings, dataset.inputs, fitted.workload, rounds, selections)
-    notes += fleet_notes(settings.learners, len(world.vehicles), traced=bool(dataset.inputs.trace))
-    if recorder.malformed:
-        notes.append(
-            f"{recorder.malformed:,} updates held NaN or infinity or had a wrong shape, and were "
-            "rejected. If their vehicles are honest, lower learner.rate."
-        )
-    if (folder / OLD_TABLES).exists():
-        notes.append(
-            "This run began before a correction that bears on it, so it started again from round "
-            f"1. Its earlier tables are in {OLD_TABLES}/, and docs/upgrading.md says what changed."
-        )
-    return {
+    summary: dict[str, Any] = {
         "inputs": describe(dataset.inputs, dataset, fitted.notes, fitted.workload.survey),
         "fitted": fitted.chosen,
         "qoi": asdict(world.quota),
@@ -117,13 +93,23 @@ def summarise(
         "paid_per_new_record": sums["paid"] / new_records if market and new_records else None,
         "earnings": earnings(selections, read_table(folder / "vehicles.csv"), market=market),
         "welfare_share": sums["contracted_welfare"] / attainable if attainable > 0 else None,
-        "notes": notes + prepared.notes,
+        "notes": [],
         "timing": {name: round(sellers.watch.seconds[name], 4) for name in TIMED},
         "versions": {"python": platform.python_version(), **{p: _version(p) for p in PACKAGES}},
         "hashes": prepared.hashes,
         "code": job.code,
         "revision": REVISION,
     }
+    run = FinishedRun(
+        workload=fitted.workload,
+        rounds=rounds,
+        selections=selections,
+        summary=summary,
+        scored=None if rows is None else len(rows),
+        malformed=recorder.malformed,
+        restarted=(folder / OLD_TABLES).exists(),
+    )
+    return summary | {"notes": notes_on(run, NOTES_AFTER) + federation.audit_notes + prepared.notes}
 
 
 def _spent_until(rounds: pd.DataFrame, number: int | None) -> dict[str, float | None]:
@@ -133,22 +119,6 @@ def _spent_until(rounds: pd.DataFrame, number: int | None) -> dict[str, float | 
     until = rounds[:number]
     seconds = until["aggregated_at"].iloc[-1] - until["selected_at"].iloc[0]
     return {"seconds": seconds.item(), "joules": until["joules"].sum(), "paid": until["paid"].sum()}
-
-
-def _notes(settings: Settings, rounds: pd.DataFrame, final: Metrics, goal: Goal) -> list[str]:
-    """Explain an early stop and each empty score, in a sentence."""
-    notes = []
-    if len(rounds) < settings.rounds:
-        reached = settings.convergence.stop_at_target and goal.first_round(rounds)
-        cause = f"The {goal.measure} reached its target" if reached else "The global loss settled"
-        notes.append(f"{cause}, and the run stopped after round {len(rounds)}.")
-    if undefined := [name for name, value in asdict(final).items() if value is None]:
-        kind = "severity" if learns_accidents(settings) else "class"
-        notes.append(f"A {kind} never occurs, which leaves {' and '.join(undefined)} empty.")
-    if goal.target is None:
-        gain = "no skill" if goal.measure == "skill" else "no better accuracy than the base rates"
-        notes.append(f"The pooled reference has {gain} on these records, so no run can converge.")
-    return notes
 
 
 @cache

@@ -1,6 +1,4 @@
-"""What a user is told before the first round. `rules` lists it, and each rule reads a `Plan`."""
+"""What is settled before a run's first round, and what its user is told before and after it.
 
-from sim.preflight.plan import Plan
-from sim.preflight.rules import notes_on
-
-__all__ = ["Plan", "notes_on"]
+`notes_before` and `notes_after` list the advice, as the `rules` of a condition and a sentence.
+"""

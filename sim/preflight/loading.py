@@ -1,6 +1,5 @@
 """Loading a run's dataset together with its map, and laying its samples on that map."""
 
-import json
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -8,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from agents.common.seeds import stream
 from agents.mobility import WorldInputs
@@ -23,7 +23,6 @@ from sim.datasets.accidents import split
 from sim.datasets.base import Dataset, Source
 from sim.errors import SimError
 from sim.preflight.memory import memory_limit, memory_needs, require_memory
-from sim.store.files import SETTINGS
 
 
 @dataclass(frozen=True)
@@ -56,27 +55,7 @@ def dataset_of(settings: Settings, source: Source | None = None) -> Dataset:
     if (weights := starting_weights(settings.model)) and Path(weights).is_file():
         check_packed(Path(weights))  # What torch.save writes is a zip.
     source = source or build("dataset", settings.dataset)
-    dataset = source.load(_Context(settings))
-    return replace(dataset, notes=[*dataset.notes, *_weights_notes(settings)])
-
-
-def _weights_notes(settings: Settings) -> list[str]:
-    """Warn if the starting weights come from a run that held out other test samples."""
-    notes = []
-    if weights := starting_weights(settings.model):
-        with suppress(OSError, ValueError, KeyError, TypeError):  # They may come from no run.
-            earlier = json.loads(Path(weights).with_name(SETTINGS).read_bytes())["settings"]
-            moved = [
-                f"evaluation.{name}={value}"
-                for name in ("split_seed", "test_share", "split")
-                if (value := earlier["evaluation"][name]) != getattr(settings.evaluation, name)
-            ]
-            if moved and earlier["dataset"]["_target_"] == settings.dataset["_target_"]:
-                notes.append(
-                    f"model.weights comes from a run with {' and '.join(moved)}. Unless you keep "
-                    "that, it may have trained on this run's test samples and score too high."
-                )
-    return notes
+    return source.load(_Context(settings))
 
 
 def inputs_of(settings: Settings) -> Inputs:
@@ -110,12 +89,19 @@ def partition_for(job: Job, dataset: Dataset, chosen: Partition) -> tuple[Partit
 
 
 def terrain_of(settings: Settings, dataset: Dataset, partition: Partition) -> WorldInputs:
-    """Gather what the world is built on. Vehicles can see the training samples alone."""
+    """Lay the training samples on the map, since vehicles can see no others."""
     inputs, labels = dataset.inputs, dataset.train.labels.astype(np.int64)
-    rng = stream(settings.seed, "places")
+    records = placed(
+        partition, labels, inputs.districts, dataset.places, stream(settings.seed, "places")
+    )
+    return terrain_with(settings, inputs, records)
+
+
+def terrain_with(settings: Settings, inputs: Inputs, records: pd.DataFrame) -> WorldInputs:
+    """Gather what the world is built on, for `records` that have a place and a time."""
     return WorldInputs(
         districts=inputs.districts,
-        records=placed(partition, labels, inputs.districts, dataset.places, rng),
+        records=records,
         schedule=settings.schedule,
         rounds=settings.rounds,
         iid=settings.log.iid,

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass
 from fnmatch import fnmatchcase
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from sim.config.chosen import chosen_settings
 from sim.config.job import Job
@@ -13,6 +13,26 @@ from sim.config.parts import is_plugin
 from sim.config.settings import Settings
 from sim.config.validation import flat
 from sim.datasets.base import Dataset
+from sim.preflight.workload import Workload
+
+
+class Fitted(NamedTuple):
+    """A run's settings, once they are fitted to its trace or city.
+
+    Attributes:
+        workload: The work of a selected vehicle under them.
+        chosen: Those that the run chose, by their dotted names.
+        notes: Sentences that say what it chose or measured.
+    """
+
+    workload: Workload
+    chosen: dict[str, Any]
+    notes: list[str]
+
+    @property
+    def settings(self) -> Settings:
+        """The settings to run with."""
+        return self.workload.settings
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -23,21 +43,30 @@ class Plan:
         job: The run as it was asked for.
         dataset: Its samples and its map.
         parts: Its selector, protocol and other parts, by group.
+        fitted: The settings that it runs with.
         objects: The groups whose parts the user handed to `sim.run` as objects.
         flops_per_weight: The operations of training on one record, over the number of weights.
             None if they were not counted.
+        has_folder: Whether its results are written.
     """
 
     job: Job
     dataset: Dataset
     parts: Mapping[str, Any]
+    fitted: Fitted
     objects: Collection[str] = ()
     flops_per_weight: float | None = None
+    has_folder: bool = True
 
     @property
     def settings(self) -> Settings:
         """The settings, before any are fitted to a trace or a city."""
         return self.job.settings
+
+    @property
+    def workload(self) -> Workload:
+        """The work of a selected vehicle."""
+        return self.fitted.workload
 
     @property
     def vehicles(self) -> int:

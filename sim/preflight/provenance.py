@@ -36,7 +36,10 @@ def describe(
     """Summarise the inputs and the dataset as plain JSON values, with `notes` on the timetable."""
     described = inputs.describe()
     if survey:
-        described |= {"stations": survey.describe(), "notes": [*inputs.notes, *survey.notes]}
+        described |= {
+            "stations": survey.describe(),
+            "notes": [*inputs.notes, *survey.channel.notes],
+        }
     if trace := described["trace"]:
         described["trace"] = trace | {"notes": [*trace["notes"], *notes]}
     if dataset is None:

@@ -7,8 +7,8 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from agents.channels import Channel, Stations
-from agents.channels.base import depends_on_place
+from agents.channels import Channel
+from agents.channels.base import ChannelDescription, depends_on_place
 from agents.common.arrays import Floats
 from agents.common.seeds import stream
 from agents.mobility import WorldInputs
@@ -24,10 +24,6 @@ from sim.store.cover import CoverRaster
 CELLS_ACROSS = 300
 PLACES = 20_000  # This many points stand for the places of a trace or of the roads.
 SLOW_QUANTILE = 0.1
-MORE_COVER = (
-    "add stations (channel.spacing_m, channel.path), raise channel.vehicle_dbm or lower "
-    "channel.min_snr_db"
-)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -41,11 +37,8 @@ class ChannelSurvey:
         best_megabits: The highest rate that was found anywhere.
         slow_megabits: A rate that nine in ten of those places with a link beat, divided among the
             learners that are expected to share a station.
-        more_cover: What would widen the cover, in words that can follow "To cure it,".
-        more_speed: The setting that makes the link faster.
-        facts: What is known of the stations' origin, as plain JSON values.
-        hashes: The SHA-256 of each file of stations, by its name among the run's inputs.
-        notes: Sentences on each guess and each doubt.
+        where: The name of the places where vehicles go.
+        channel: What the channel says of itself.
     """
 
     cover: CoverRaster
@@ -53,21 +46,18 @@ class ChannelSurvey:
     reached: float
     best_megabits: float
     slow_megabits: float
-    more_cover: str
-    more_speed: str
-    facts: dict[str, Any]
-    hashes: dict[str, str]
-    notes: list[str]
+    where: str
+    channel: ChannelDescription
 
     def describe(self) -> dict[str, Any]:
         """Summarise the survey as plain JSON values."""
         linked = self.cover.megabits[self.cover.megabits > 0]
         return {
             "count": len(self.cover.sites),
-            **self.facts,
+            **self.channel.facts,
             "covered_share": self.covered,
             "median_megabits": float(np.median(linked)) if len(linked) else None,
-            "notes": self.notes,
+            "notes": self.channel.notes,
         }
 
 
@@ -93,35 +83,24 @@ def survey_of(settings: Settings, channel: Channel, terrain: WorldInputs) -> Cha
     sites = np.asarray(channel.sites(), dtype=float).reshape(-1, 2)
     on_the_map, rates = checked.rates(spread), checked.rates(places)
     sampled, at_sites = np.r_[megabits[inside], on_the_map, rates], checked.rates(sites)
-    ours = channel if isinstance(channel, Stations) else None
-    more_cover = MORE_COVER if ours else f"check {type(channel).__name__}.rates"
+    unknown = ChannelDescription(more_cover=f"check {type(channel).__name__}.rates")
+    described = getattr(channel, "self_description", unknown)
     # The raster may miss a small cell, so the stations' own places count too.
     if not sampled.any() and not at_sites[locate(terrain.districts, *sites.T, snap=0) >= 0].any():
+        why = described.why_no_cover or f"To cure it, {described.more_cover}."
         raise SimError(
-            "channel: there is no cover anywhere, so no vehicle could connect. "
-            + _why_no_cover(ours, len(sampled), more_cover)
+            "channel: there is no cover anywhere, so no vehicle could connect. The rate is 0 at "
+            f"all {len(sampled):,} points tried. {why}"
         )
-    best = np.r_[sampled, at_sites].max()
-    linked = rates > 0
-    notes = list(ours.notes) if ours else []
-    if linked.mean() < 0.5:
-        notes.append(
-            f"Only {linked.mean():.1%} of {where} has cover, so vehicles will often have no link. "
-            f"If that is not meant, {more_cover}."
-        )
-
-    file = ours.file if ours else None
+    best = float(np.r_[sampled, at_sites].max())
     return ChannelSurvey(
         cover=CoverRaster(centres, megabits, sites),
         covered=float((on_the_map > 0).mean()),
-        reached=float(linked.mean()),
-        best_megabits=float(best),
-        slow_megabits=slow or float(best),
-        more_cover=more_cover,
-        more_speed="channel.bandwidth_mhz" if ours else "the channel's rates",
-        facts=_facts(ours) if ours else {},
-        hashes={f"stations {name}": value for name, value in file.hashes.items()} if file else {},
-        notes=notes,
+        reached=float((rates > 0).mean()),
+        best_megabits=best,
+        slow_megabits=slow or best,
+        where=where,
+        channel=described,
     )
 
 
@@ -180,26 +159,3 @@ def _slow_rate(channel: CheckedChannel, places: Floats, learners: int) -> float 
     shares = np.unique(stations[stations >= 0], return_counts=True)[1] / len(stations)
     sharing = 1 + (learners - 1) * (shares**2).sum()
     return float(np.quantile(rates[linked], SLOW_QUANTILE) / sharing)
-
-
-def _why_no_cover(stations: Stations | None, points: int, more_cover: str) -> str:
-    """Give the figures and the cure for a map with no cover."""
-    if stations and (snr_db := stations.snr_db(np.zeros(1))[0]) < stations.min_snr_db:
-        return (
-            f"Even at the foot of a mast the SNR is {snr_db:.1f} dB before shadowing, and a link "
-            f"needs {stations.min_snr_db:g} dB. Raise channel.vehicle_dbm, or lower "
-            "channel.bandwidth_mhz, channel.noise_figure_db or channel.min_snr_db."
-        )
-    reach = f", and a station reaches about {stations.range_m():,.0f} m" if stations else ""
-    return f"The rate is 0 at all {points:,} points tried{reach}. To cure it, {more_cover}."
-
-
-def _facts(stations: Stations) -> dict[str, Any]:
-    """Say where the stations came from, and how far one reaches."""
-    dropped = stations.file.dropped if stations.file else {}
-    return {
-        "read": len(stations.sites()) + sum(dropped.values()) if stations.file else None,
-        "dropped": dropped,
-        "spacing_m": stations.grid_spacing_m,
-        "range_m": round(stations.range_m()),
-    }

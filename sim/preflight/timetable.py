@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from agents.common.settings import DAY, MINUTE, WEEK
-from agents.protocols import Fixed
+from agents.protocols.base import collects_first
 from maps import Inputs, Trace
 from sim.config.settings import Settings
 from sim.errors import SimError
-from sim.preflight.delivery import Workload
 from sim.preflight.forecast import Forecast
+from sim.preflight.workload import Workload
 
 WARMUP_ROUNDS = 7  # The warm-up lasts this many rounds, as the paper's week does.
 SHORTEST_ROUND = 6  # seconds
@@ -30,18 +30,17 @@ CITY_KMH = 30
 
 
 def fit_settings(
-    settings: Settings, typed: Collection[str], inputs: Inputs, samples: int, workload: Workload
+    workload: Workload, typed: Collection[str], inputs: Inputs, samples: int
 ) -> tuple[Settings, list[str]]:
     """Fit the timetable, the logs, the quota and the trips to a trace or a city.
 
     Accidents on a map of districts keep their settings, unless the trace is too short for those.
 
     Args:
-        settings: The run's settings.
+        workload: The work of a selected vehicle, with the settings as they were asked for.
         typed: The dotted names of those that the user typed or chose by a preset. They are kept.
         inputs: The map, with any trace or roads.
         samples: The number of training samples.
-        workload: The model's size, the link and the protocol.
 
     Returns:
         The settings to run with, and a note that lists those that changed, if any did.
@@ -49,7 +48,8 @@ def fit_settings(
     Raises:
         SimError: The first round would lie at a negative time of the trace.
     """
-    choices, trace = _Choices(settings, typed), inputs.trace
+    settings, trace = workload.settings, inputs.trace
+    choices = _Choices(settings, typed)
     cells, other_data = "cell_m" in inputs.districts.attrs, inputs.accidents.records.empty
     if trace:
         lasts = settings.schedule.warmup + settings.rounds * settings.schedule.round
@@ -113,8 +113,7 @@ def _fit_timetable(choices: _Choices, trace: Trace, forecast: Forecast, workload
 
     Only the deadline depends on the protocol, so that all protocols meet the same world.
     """
-    work = workload.work_seconds(choices.settings)
-    given, rounds = choices.settings.schedule, choices.settings.rounds
+    given, rounds, work = choices.settings.schedule, choices.settings.rounds, workload.seconds
     # A few early or late fixes must not stretch the rounds over hours with no traffic.
     busy_from, span = np.quantile(forecast.times, [0.01, 0.99]) - int(trace.start)
     free_warmup = choices.is_free("schedule.warmup_minutes")
@@ -145,8 +144,7 @@ def _fit_timetable(choices: _Choices, trace: Trace, forecast: Forecast, workload
     best = forecast.delivered(length, length, work)
     for share in DEADLINE_SHARES:
         deadline = min(_round_up(max(share * length, SLACK * work)), length)
-        # Other protocols than the paper's agree their contracts at once.
-        until = length if isinstance(workload.protocol, Fixed) else deadline
+        until = length if collects_first(workload.protocol) else deadline
         if forecast.delivered(until, deadline, work) >= 0.95 * best:
             break
     if deadline != choices.settings.schedule.deadline:

@@ -24,4 +24,4 @@ def tiny():
 
 @pytest.fixture(autouse=True)
 def _coarse(coarse_survey):
-    """No test here looks at the map of cover."""
+    """Most tests here do not look at the map of cover."""

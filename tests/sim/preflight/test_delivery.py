@@ -1,20 +1,20 @@
 """The notes on rounds without an update, and on updates that the run's end leaves unused."""
 
-import pandas as pd
-
-from sim.preflight.delivery import idle_notes
+from agents.protocols import Buffered
+from sim.config.compose import request_of
+from sim.preflight.workload import Workload
+from tests.sim.preflight.rules import after
 
 
 def test_a_round_that_waits_for_late_vehicles_is_told_from_an_idle_one():
     """One vehicle works from round 1 into round 3. That of round 4 sells nothing."""
-    starts = pd.Series([0, 60, 120, 130, 190])
-    times = {"selected_at": starts, "contracted_at": starts}
-    times["aggregated_at"] = [60, 120, 130, 190, 250]
-    counts = {"selected": [1, 0, 0, 1, 0], "aggregated": [0, 0, 1, 0, 0], "connected": 3}
-    rounds = pd.DataFrame({"round": range(1, 6), **times, **counts, "missed": 0, "rejected": 0})
-    rounds["budget"] = 25
-    selections = pd.DataFrame({"round": [1, 4], "records": [5, 0], "seconds": [130, None]})
-    assert [note.split(", so")[0] for note in idle_notes(rounds, selections, allowed=240)] == [
+    starts = [0, 60, 120, 130, 190]
+    times = {"selected_at": starts, "contracted_at": starts, "aggregated_at": [*starts[1:], 250]}
+    counts = {"selected": [1, 0, 0, 1, 0], "aggregated": [0, 0, 1, 0, 0]}
+    selections = {"round": [1, 4], "records": [5, 0], "seconds": [130, None]}
+    settings = request_of(["schedule.deadline_minutes=1"]).jobs[0].settings
+    notes = after(Workload(settings, 1000, None, Buffered()), times | counts, selections)
+    assert [note.split(", so")[0] for note in notes] == [
         "In 1 of 5 rounds the selector chose nobody",
         "In 1 of 5 rounds nothing was bought (empty logs, or no budget)",
         "In 2 of 5 rounds the vehicles at work delivered nothing by the deadline",

@@ -92,7 +92,7 @@ def test_each_overridden_method_is_called_or_named_in_a_note(row, tiny, tmp_path
     wanted.remove("channel.cover")
     if isinstance(parts["behaviour"], Honest | Mixed):
         wanted -= {f"behaviour.{name}" for name in ("upload", "training_labels", "claim_classes")}
-        told = "never calls Spy.upload and Spy.training_labels and Spy.claim_classes"
+        told = "never calls Spy.upload, Spy.training_labels and Spy.claim_classes"
         assert told in " ".join(run.summary["notes"])
     assert wanted <= called
 

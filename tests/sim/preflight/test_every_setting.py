@@ -31,7 +31,7 @@ from sim.config.settings import settings_from
 from sim.config.validation import flat
 from sim.errors import explain
 from sim.preflight import loading
-from sim.preflight.rules import RULES
+from sim.preflight.notes_before import NOTES_BEFORE
 from tests.choices import all_options
 
 PARSER = OverridesParser.create()
@@ -352,7 +352,11 @@ def changed(job, lines):
 
 def ignored_in(notes):
     lists = re.findall("This run ignores (.*?), since", notes)
-    return {re.sub(r"(?<=columns)\..*", "", name) for each in lists for name in each.split(" and ")}
+    return {
+        re.sub(r"(?<=columns)\..*", "", name)
+        for each in lists
+        for name in re.split(", | and ", each)
+    }
 
 
 def owner(start, line):
@@ -420,6 +424,8 @@ def test_idle_settings_are_named_and_change_nothing(outcome, start, lines):
 
 def test_every_rule_on_an_idle_setting_has_a_case(outcome):
     told = " ".join(outcome(*case)[1] for case in IDLE.items())
-    reasons = [rule.sentence.partition("ignores {}, since ")[2] for rule in RULES]
-    # A machine with no GPU refuses that device, so test_notes.py has its rule.
-    assert [each for each in reasons if each not in told and "on the CPU" not in each] == []
+    reasons = [rule.sentence.partition("ignores {}, since ")[2] for rule in NOTES_BEFORE]
+    # A machine with no GPU refuses that device, and these runs all have a folder. So
+    # test_notes.py has those two rules.
+    untold = [each for each in reasons if each not in told]
+    assert [each for each in untold if not re.search("on the CPU|no folder", each)] == []

@@ -1,7 +1,6 @@
 """Whose settings the notes are about, when they are told, and the rules of other kinds."""
 
 import sys
-from types import SimpleNamespace
 
 import pytest
 
@@ -10,19 +9,14 @@ from agents.channels import Stations
 from agents.mobility import Trips
 from agents.selectors import Random
 from sim.config.compose import request_of
-from sim.config.parts import build_parts
-from sim.preflight import Plan, notes_on
 from sim.preflight.fitting import check_inputs
-
-DATASET = SimpleNamespace(inputs=SimpleNamespace(trace=None), train=range(80), test=range(20))
-
-
-def notes_of(job):
-    return notes_on(Plan(job=job, dataset=DATASET, parts=build_parts(job.settings)))
+from sim.preflight.workload import Workload
+from tests.sim.preflight.rules import before
 
 
-def notes(*lines):
-    return notes_of(request_of(lines).jobs[0])
+def notes(*lines, **facts):
+    job = request_of(lines).jobs[0]
+    return before(Workload(job.settings, 1000), job, **facts)
 
 
 def test_a_note_is_printed_at_the_start_and_kept_once(tiny, tmp_path, capsys):
@@ -59,6 +53,26 @@ def test_a_check_of_the_inputs_tells_too(tiny):
 )
 def test_a_preset_a_null_and_a_setting_that_is_used_get_no_note(lines):
     assert notes(*lines.split()) == []
+
+
+def test_a_check_counts_the_papers_network_as_a_run_does(tiny, tmp_path):
+    lines = tiny("link.megabits=[1e-9,1e-9]")
+    [note] = [n for n in check_inputs(request_of(lines).jobs[0])["notes"] if "bytes down" in n]
+    assert note in sim.run(*lines, folder=tmp_path).summary["notes"]
+
+
+def test_a_setting_that_is_idle_for_two_reasons_is_named_once_in_a_list():
+    [note] = notes(
+        "audit.failures=null", "audit.ban_rounds=1", "audit.records=9", "audit.pay=contribution"
+    )
+    assert "ignores audit.ban_rounds, audit.records and audit.pay, since it has no audit" in note
+
+
+def test_an_output_is_idle_only_if_it_is_wanted_and_has_no_folder():
+    lines = ("output.report=true", "output.events=false")
+    [note] = notes(*lines, has_folder=False)
+    assert note.startswith("This run ignores output.report, since")
+    assert notes(*lines) == []
 
 
 def test_a_block_counts_as_the_settings_that_it_changes():

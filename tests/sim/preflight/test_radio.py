@@ -18,14 +18,19 @@ from learning.clients.compression import Compression
 from sim.config.compose import request_of
 from sim.engine.checkpoint import Checkpoint
 from sim.errors import SimError
-from sim.preflight.delivery import Workload, closing_notes, delivery_notes, require_time_to_send
 from sim.preflight.fitting import check_inputs
 from sim.preflight.radio import survey_of
+from sim.preflight.workload import Workload
 from sim.simulation import finish
+from tests.sim.preflight.rules import after, before
 
 SQUARE = gpd.GeoDataFrame(geometry=[shapely.box(0, 0, 10_000, 10_000)])
 TERRAIN = SimpleNamespace(districts=SQUARE, trace=None, roads=None)
-NO_TRACE = SimpleNamespace(trace=None)
+
+
+@pytest.fixture
+def _coarse():
+    """These tests look at the map of cover, so they need the whole survey."""
 
 
 class Even(Channel):
@@ -54,7 +59,7 @@ def test_a_lone_station_covers_a_disc_and_is_shared_by_all_learners():
     # A tenth of a disc lies beyond √0.9 of its radius.
     rim = channel.rates(np.array([[5000 + 1724 * 0.9**0.5, 5000]]))[0]
     assert survey.slow_megabits == pytest.approx(rim / 10, rel=0.02)
-    assert "Only 9.3% of the map has cover" in survey.notes[0]
+    assert "Only 9.3% of the map has cover" in before(Workload(defaults(), 1000, survey))[0]
 
 
 def test_all_seeds_fit_their_timetable_to_one_rate():
@@ -93,21 +98,24 @@ def test_cover_off_the_map_does_not_count():
 
 def test_a_model_that_cannot_be_sent_is_refused_until_something_helps():
     # At 8 Mbit/s, 40 MB take 40 s each way.
-    workload = Workload(40_000_000, survey_of(defaults(), Even(), TERRAIN), Synchronous())
+    workload = Workload(None, 40_000_000, survey_of(defaults(), Even(), TERRAIN), Synchronous())
+
+    def notes(settings, **changes):
+        return before(replace(workload, settings=settings, **changes))
+
     with pytest.raises(SimError, match=r"take 80\.0 s .* 8 Mbit/s.* has 60 s") as refusal:
-        require_time_to_send(settings_with(), workload)
+        notes(settings_with())
     cure = 60 * float(re.search(r"deadline_minutes=([\d.]+)", str(refusal.value))[1])
-    assert require_time_to_send(settings_with(cure), workload) == []
-    assert delivery_notes(settings_with(cure), NO_TRACE, workload) == []
-    assert require_time_to_send(settings_with(compression=Compression(bits=8)), workload) == []
-    assert require_time_to_send(settings_with(), replace(workload, protocol=Buffered())) == []
+    assert notes(settings_with(cure)) == []
+    assert "No vehicle could" not in str(notes(settings_with(compression=Compression(bits=8))))
+    assert notes(settings_with(), protocol=Buffered()) == []
     # Twenty steps of 60 million cycles take 1,200 s at a megahertz.
     with pytest.raises(SimError, match=r"at least 1,200\.0 s.*raise fleet\.ghz"):
-        require_time_to_send(settings_with(600, fleet=FleetSettings(ghz=0.001)), workload)
+        notes(settings_with(600, fleet=FleetSettings(ghz=0.001)))
 
 
 def test_with_the_settings_of_the_first_release_that_is_only_a_note():
-    (note,) = require_time_to_send(settings_with(), Workload(100_000_000, None, Fixed()))
+    (note,) = before(Workload(settings_with(), 100_000_000, None, Fixed()))
     assert "take 80.0 s at the best rate of 20 Mbit/s" in note
     assert "link.megabits" in note
 
@@ -115,12 +123,9 @@ def test_with_the_settings_of_the_first_release_that_is_only_a_note():
 def test_tasks_that_the_end_cuts_off_are_counted_apart():
     times = {"contracted_at": [0, 60, 120], "aggregated_at": [60, 120, 130]}
     counts = {"selected": [3, 1, 2], "aggregated": [1, 1, 0], "missed": [1, 1, 2], "rejected": 0}
-    rounds = pd.DataFrame({"round": [1, 2, 3], **times, **counts})
-    selections = pd.DataFrame(
-        {"round": [1, 2, 3, 3], "outcome": "missed_deadline", "used_in": None}
-    )
-    workload = Workload(1000, None, Buffered(patience=2))
-    (note,) = closing_notes(settings_with(), NO_TRACE, workload, rounds, selections)
+    selections = {"round": [1, 2, 3, 3], "outcome": "missed_deadline"}
+    workload = Workload(settings_with(), 1000, None, Buffered(patience=2))
+    _, note = after(workload, times | counts, selections)  # The first is on the idle third round.
     assert note.startswith("3 of the 4 updates that the tables count as missed were still")
 
 

@@ -10,11 +10,12 @@ from agents.protocols import Synchronous
 from maps import AccidentSource, RoadSource, TraceSource, load_inputs
 from sim.config.compose import request_of
 from sim.errors import SimError
-from sim.preflight.delivery import Workload, delivery_notes
 from sim.preflight.forecast import Forecast
 from sim.preflight.timetable import fit_settings
+from sim.preflight.workload import Workload
+from tests.sim.preflight.rules import after, before
 
-WORKLOAD = Workload(100_000)  # With the default learner and links, the work takes 13.6 s.
+MODEL_BYTES = 100_000  # With the default learner and links, the work takes 13.6 s.
 
 
 @cache
@@ -22,9 +23,13 @@ def settings_of(*lines):
     return request_of(lines).jobs[0].settings
 
 
+def workload_of(settings, inputs, **more):
+    return Workload(settings, MODEL_BYTES, trace=inputs.trace, **more)
+
+
 def fitted(inputs, *lines):
     typed = {line.partition("=")[0] for line in lines}
-    return fit_settings(settings_of(*lines), typed, inputs, 100_000, WORKLOAD)
+    return fit_settings(workload_of(settings_of(*lines), inputs), typed, inputs, 100_000)
 
 
 def end_of(settings):
@@ -131,18 +136,18 @@ def test_trips_suit_a_city(tmp_path):
 )
 def test_lost_updates_name_their_cure(traced, life, length, deadline, cure):
     schedule = Schedule(round_minutes=length, deadline_minutes=deadline)
-    settings, inputs = replace(settings_of(), schedule=schedule), traced(3600, life)
-    assert cure in delivery_notes(settings, inputs, WORKLOAD)[0]
-    rounds = pd.DataFrame(
-        {"selected": [10, 10], "aggregated": [1, 2], "missed": [9, 8], "rejected": 0}
-    )
-    (note,) = delivery_notes(settings, inputs, WORKLOAD, rounds)
+    workload = workload_of(replace(settings_of(), schedule=schedule), traced(3600, life))
+    assert cure in before(workload)[0]
+    rounds = {"selected": [10, 10], "aggregated": [1, 2], "missed": [9, 8]}
+    (note,) = after(workload, rounds)
     assert note.startswith("17 of 20 updates missed")
     assert cure in note
-    assert delivery_notes(settings, inputs, WORKLOAD, rounds.assign(aggregated=9, missed=1)) == []
+    assert after(workload, rounds | {"aggregated": 9, "missed": 1}) == []
     # A rejected update has arrived, and a task that the run's end cut off was sold and is not late.
-    assert delivery_notes(settings, inputs, WORKLOAD, rounds.assign(rejected=7, missed=1)) == []
-    assert delivery_notes(settings, inputs, WORKLOAD, rounds, cut_off=17) == []
+    assert after(workload, rounds | {"rejected": 7, "missed": 1}) == []
+    missed = {"round": [1] * 9 + [2] * 8, "outcome": "missed_deadline"}
+    (note,) = after(workload, rounds | {"contracted_at": 0, "aggregated_at": 1}, missed)
+    assert note.startswith("17 of the 17 updates that the tables count as missed")
 
 
 @pytest.mark.parametrize(
@@ -150,14 +155,8 @@ def test_lost_updates_name_their_cure(traced, life, length, deadline, cure):
     [(0, 0, "trace.gap_seconds"), (5, 0, "selector=information"), (5, 5, "log.visible_minutes")],
 )
 def test_idle_rounds_name_their_cure(traced, connected, selected, cure):
-    row = {
-        "connected": connected,
-        "selected": selected,
-        "aggregated": 0,
-        "missed": 0,
-        "rejected": 0,
-    }
-    (note,) = delivery_notes(settings_of(), traced(3600, 100), WORKLOAD, pd.DataFrame([row] * 3))
+    rounds = {"connected": [connected] * 3, "selected": selected, "aggregated": 0}
+    _, note = after(workload_of(settings_of(), traced(3600, 100)), rounds)
     assert cure in note
 
 
@@ -165,17 +164,18 @@ def test_a_parked_trace_before_time_zero(tmp_path):
     file = tmp_path / "trace.csv"
     file.write_text("vehicle,time,x,y\na,-600,900,900\na,-500,900,900\n")
     inputs = load_inputs(trace=TraceSource(path=str(file)), accidents=None)
-    assert "No vehicle of the trace moves" in delivery_notes(settings_of(), inputs, WORKLOAD)[0]
+    assert "No vehicle of the trace moves" in before(workload_of(settings_of(), inputs))[0]
     with pytest.raises(SimError, match="starts at -600 s"):
         fitted(inputs)
 
 
 def test_a_protocol_that_contracts_at_once_gets_a_short_deadline_in_the_same_world(traced):
-    inputs, workload = traced(3600, 100), replace(WORKLOAD, protocol=Synchronous())
-    fixed, prompt = fitted(inputs)[0], fit_settings(settings_of(), [], inputs, 100_000, workload)[0]
+    inputs = traced(3600, 100)
+    workload = workload_of(settings_of(), inputs, protocol=Synchronous())
+    fixed, prompt = fitted(inputs)[0], fit_settings(workload, [], inputs, 100_000)[0]
     assert 13.6 <= prompt.schedule.deadline < fixed.schedule.deadline / 2
     assert replace(prompt, schedule=fixed.schedule) == fixed
     assert end_of(prompt) == end_of(fixed)
     # The paper's protocol would wait 150 s for its contracts, by when the vehicles have left.
     slow = replace(settings_of(), schedule=Schedule(round_minutes=4, deadline_minutes=1.5))
-    assert delivery_notes(slow, inputs, workload) == []
+    assert before(replace(workload, settings=slow)) == []
