@@ -5,8 +5,6 @@ import numpy as np
 from economics.checks import ROUNDING, check
 from economics.errors import MarketError
 from economics.market import Market, Mechanism, Menu
-from economics.mechanisms.mpoa import Mpoa
-from economics.mechanisms.mpoa_direct import MpoaDirect
 
 
 def agree(mechanism: Mechanism, market: Market, rng: np.random.Generator) -> Menu:
@@ -19,8 +17,8 @@ def agree(mechanism: Mechanism, market: Market, rng: np.random.Generator) -> Men
 
     Raises:
         MarketError: The menu does not fit the market, sells more than was collected, or exceeds a
-            type's budget. `Mpoa` and `MpoaDirect` also promise IR and IC, and are held to them.
-            The message names the mechanism.
+            type's budget. One with `promises_ir_and_ic = True`, such as `Mpoa`, is also held to
+            IR and IC. The message names the mechanism.
     """
     name = type(mechanism).__name__
     if not isinstance(mechanism, Mechanism):
@@ -37,7 +35,7 @@ def agree(mechanism: Mechanism, market: Market, rng: np.random.Generator) -> Men
                 f"{name} overspends: type {row + 1} pays {spent:.9g} from a budget of "
                 f"{market.budgets[row]:.9g}. Keep each type's payments within market.budgets."
             )
-    if isinstance(mechanism, Mpoa | MpoaDirect) and not verdict.passed:
+    if getattr(mechanism, "promises_ir_and_ic", False) and not verdict.passed:
         raise MarketError(
             f"{name} made a menu that breaks IR by {verdict.ir_shortfall:.3g} and IC by "
             f"{verdict.ic_gain:.3g}. Choose another mechanism, and report this market: {market}"

@@ -1,6 +1,6 @@
 """Federated learning of classes: the data, the model, local training, aggregation and metrics.
 
-The names that need PyTorch or SciPy load on first use, so that reading settings stays quick.
+The names that need PyTorch load on first use, so that reading settings stays quick.
 """
 
 import runpy
@@ -23,7 +23,8 @@ from learning.clients.compression import Compression
 from learning.data.records import Records
 from learning.errors import LearningError
 from learning.models.architectures import Cnn, Mlp
-from learning.objectives.metrics import Metrics, baseline
+from learning.objectives.metrics import Metrics
+from learning.reference import baseline, pooled
 from learning.server.staleness import Downloads
 from learning.settings import Learner
 from learning.training.base import LocalData, Trainer
@@ -32,7 +33,6 @@ from learning.training.trainers import BatchedTrainer, PlainTrainer
 if TYPE_CHECKING:
     from learning.federation import Federation, LocalLosses
     from learning.models.predictor import Predictor, load_model
-    from learning.reference import pooled
 
 runpy.run_path(f"{__path__[0]}/../sim/old_names.py")  # Modules that have moved keep importing.
 
@@ -72,7 +72,6 @@ _SLOW_TO_IMPORT = {
     "LocalLosses": "federation",
     "Predictor": "models.predictor",
     "load_model": "models.predictor",
-    "pooled": "reference",
 }
 
 if not TYPE_CHECKING:  # A visible __getattr__ would let mistyped names pass mypy.

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from itertools import cycle
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import numpy as np
 from annotated_types import Gt
@@ -26,6 +26,8 @@ class Mpoa:
         tolerance: γ, the gain in expected profit, in money, that a vehicle needs to change its
             offer. The smaller it is, the more turns the vehicles may take.
     """
+
+    promises_ir_and_ic: ClassVar[bool] = True
 
     tolerance: Annotated[float, Gt(0)] = 0.001
 

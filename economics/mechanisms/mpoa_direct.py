@@ -1,6 +1,7 @@
 """Find the vehicles' best equilibrium of the paper's game with a single convex programme."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -18,6 +19,8 @@ class MpoaDirect:
     It is an equilibrium because a vehicle that gained by deviating would raise that total. Only
     the totals by type enter the programme, so its size does not depend on the number of vehicles.
     """
+
+    promises_ir_and_ic: ClassVar[bool] = True
 
     def offer(self, market: Market, rng: np.random.Generator) -> Menu:
         """Find the best totals by type, and buy them from the cheapest vehicles first.

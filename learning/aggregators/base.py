@@ -51,7 +51,8 @@ class Aggregator(Protocol):
     """A rule that makes the next global model from the local models that arrived.
 
     One that needs enough updates may also have a method `require_learners(learners)`, which raises
-    `LearningError` if rounds of that many are too small. A round may still bring fewer.
+    `LearningError` if rounds of that many are too small. A round may still bring fewer. One that
+    needs `Updates.support` by category for any model sets `counts_by_category = True`.
     """
 
     def aggregate(self, updates: Updates, memory: dict[str, Tensor]) -> Tensor:

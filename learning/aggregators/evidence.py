@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, ClassVar
 
 from annotated_types import Gt
 
@@ -25,6 +25,8 @@ class Evidence:
     Attributes:
         prior: How many records the starting value of a weight counts for.
     """
+
+    counts_by_category: ClassVar[bool] = True
 
     prior: Annotated[float, Gt(0)] = 100.0
 

@@ -108,6 +108,11 @@ class Audit:
     ban_rounds: Annotated[int, Ge(1)] = 20
     least_skill: float | None = None
 
+    @property
+    def reviews_updates(self) -> bool:
+        """Whether `review` is called. If not, the audit holds no records and bars nobody."""
+        return True
+
     def review(self, submissions: Submissions, memory: dict[str, Tensor]) -> Sequence[Review]:
         """Judge a round's updates. A round in which no well-formed one arrives makes no call.
 
@@ -125,3 +130,8 @@ class Audit:
 @dataclass(kw_only=True, eq=False)
 class NoAudit(Audit):
     """Accepts every well-formed update, as the paper does. It holds no records and bars nobody."""
+
+    @property
+    def reviews_updates(self) -> bool:
+        """False, unless a subclass writes `review`."""
+        return type(self).review is not NoAudit.review

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple
 import numpy as np
 
 from learning.data.samples import Floats, Integers
+from learning.errors import LearningError
 
 if TYPE_CHECKING:
     from torch import Tensor
@@ -85,3 +86,29 @@ class Cheat(NamedTuple):
 
     conduct: LocalBehaviour
     records: int
+
+
+def claimed_labels(cheat: Cheat, labels: Integers, classes: int) -> Integers:
+    """Return a label for each record that a cheat claims, given the labels that it truly has."""
+    conduct, records = cheat
+    counts = np.bincount(labels, minlength=classes) if len(labels) else np.ones(classes)
+    mix = np.asarray(conduct.claim_classes(counts / counts.sum()), float)
+    if mix.shape != (classes,) or not (mix.min() >= 0 and 0 < mix.sum() < np.inf):
+        raise LearningError(
+            f"behaviour {type(conduct).__name__}: claim_classes must return a share of 0 or "
+            f"more for each of the {classes} classes, and not all 0."
+        )
+    bounds = np.rint(np.cumsum(mix) / mix.sum() * records).astype(np.int64)
+    return np.arange(classes).repeat(np.diff(bounds, prepend=0))
+
+
+def labels_to_train_on(cheat: Cheat, labels: Integers, classes: int) -> Integers:
+    """Ask a cheat for its labels, and raise `LearningError` unless they can be trained on."""
+    answer = np.asarray(cheat.conduct.training_labels(labels.astype(np.int64), classes))
+    fits = answer.shape == labels.shape and answer.dtype.kind in "iu"
+    if not (fits and ((answer >= 0) & (answer < classes)).all()):
+        raise LearningError(
+            f"behaviour {type(cheat.conduct).__name__}: training_labels must return a whole number "
+            f"from 0 to {classes - 1} for each label."
+        )
+    return answer

@@ -20,6 +20,7 @@ class Numbers(Encoding):
     """
 
     kind: ClassVar[str] = "numbers"
+    may_hold_integers: ClassVar[bool] = True
 
     dimensions: tuple[int, ...]
 

@@ -3,7 +3,7 @@
 import warnings
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,8 @@ class Categories(Encoding):
     """
 
     kind: ClassVar[str] = "categories"
+    is_one_hot: ClassVar[bool] = True
+
     categories: dict[str, list[str]]
 
     @property
@@ -47,6 +49,13 @@ class Categories(Encoding):
             )
         features = np.column_stack([self._codes(name, given) for name in FEATURES])
         return one_hot_columns(features, self.sizes), given.index
+
+    def distinct(self, values: Integers) -> tuple[Integers, Integers]:
+        features = values - np.cumsum([0, *self.sizes[:-1]])
+        keys = np.ravel_multi_index(tuple(features.T), self.sizes)
+        keys, positions = np.unique(keys, return_inverse=True)
+        features = np.column_stack(np.unravel_index(keys, self.sizes))
+        return one_hot_columns(features, self.sizes), positions
 
     def readable(self, values: Integers) -> pd.DataFrame:
         names = np.array([name for feature in FEATURES for name in self.categories[feature]])
@@ -79,6 +88,7 @@ class Records:
             weather and surface, in that order.
         labels: [n] the severities, with 0 for fatal, 1 for serious and 2 for slight.
         categories: Each feature's category names, "unknown" among them.
+        positive_classes: Fatal and serious, which the AUC sets against slight.
 
     Raises:
         LearningError: If a shape is wrong, a position is out of range, or "unknown" is missing.
@@ -87,6 +97,7 @@ class Records:
     features: Integers
     labels: Integers
     categories: dict[str, list[str]]
+    positive_classes: ClassVar[tuple[int, ...]] = (0, 1)
 
     def __post_init__(self) -> None:
         if set(self.categories) != set(FEATURES):
@@ -148,8 +159,6 @@ Data = Records | Samples
 class Cases:
     """Samples grouped into cases with equal inputs, so that a model predicts each case once.
 
-    Only accidents repeat often enough to gain by it. Any other sample is a case of its own.
-
     Attributes:
         values: [cases, ...] the stored values of each case.
         counts: [classes, cases] the number of samples of each class.
@@ -157,14 +166,7 @@ class Cases:
     """
 
     def __init__(self, data: Data) -> None:
-        self.values: NDArray[Any]
-        if isinstance(data, Records):
-            keys = np.ravel_multi_index(tuple(data.features.T), data.sizes)
-            distinct, self.of_record = np.unique(keys, return_inverse=True)
-            features = np.column_stack(np.unravel_index(distinct, data.sizes))
-            self.values = one_hot_columns(features, data.sizes)
-        else:
-            self.values, self.of_record = data.values, np.arange(len(data))
+        self.values, self.of_record = data.encoding.distinct(data.values)
         self.counts: Floats = np.array(
             [np.bincount(self.of_record, data.labels == c) for c in range(len(data.classes))]
         )

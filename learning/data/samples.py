@@ -24,9 +24,13 @@ class Encoding(ABC):
 
     Attributes:
         kind: The name under which a saved model records the class.
+        is_one_hot: Whether a sample is stored as the positions of its inputs that are 1.
+        may_hold_integers: Whether the inputs are unscaled, so a model may take them as integers.
     """
 
     kind: ClassVar[str]
+    is_one_hot: ClassVar[bool] = False
+    may_hold_integers: ClassVar[bool] = False
 
     @property
     @abstractmethod
@@ -45,6 +49,13 @@ class Encoding(ABC):
             LearningError: If it is not the kind of data that the model was trained on.
         """
 
+    def distinct(self, values: NDArray[Any]) -> tuple[NDArray[Any], Integers]:
+        """Return the stored values without repeats, and each sample's position among those.
+
+        By default samples are taken never to repeat.
+        """
+        return values, np.arange(len(values))
+
     def readable(self, values: NDArray[Any]) -> pd.DataFrame:
         """Return stored values as a table for the report, by default their first few numbers."""
         first = values.reshape(len(values), -1)[:, :SHOWN_NUMBERS]
@@ -60,6 +71,7 @@ class Samples:
         labels: [n] each sample's class, as a position in `classes`.
         classes: The names of the classes.
         encoding: What turns `values` into a model's inputs.
+        positive_classes: The classes that the AUC sets against the rest. If none, each is.
 
     Raises:
         LearningError: If the counts of values and labels differ, or a label is out of range.
@@ -69,6 +81,7 @@ class Samples:
     labels: Integers
     classes: tuple[str, ...]
     encoding: Encoding
+    positive_classes: ClassVar[tuple[int, ...]] = ()
 
     def __post_init__(self) -> None:
         if self.labels.shape != self.values.shape[:1]:

@@ -2,10 +2,10 @@
 
 import inspect
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from math import prod
 from typing import Any, NamedTuple
 
@@ -14,8 +14,6 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor, nn
 
-from learning.data.numbers import Numbers
-from learning.data.records import Categories
 from learning.data.samples import Encoding, Floats
 from learning.errors import LearningError
 from learning.models.adapter import adapt, out_of_range, require_integers, takes_integers
@@ -52,6 +50,11 @@ class Model:
     shape: tuple[int, ...]
     classes: int
 
+    @cached_property
+    def trainable_count(self) -> int:
+        """The number of trainable weights, which come before the buffers in a flattened model."""
+        return sum(each.numel() for each in trainable(self.module))
+
     def expand(self, values: NDArray[Any]) -> NDArray[np.float32]:
         """Turn the stored values of n samples into the [n, *shape] inputs of the module."""
         inputs = self.encoding.expand(values).reshape(len(values), *self.shape)
@@ -81,12 +84,12 @@ class Model:
 
     def _forward_pass(self) -> tuple[Callable[[Tensor], Forward], int]:
         """Choose the fastest way to evaluate, and the number of samples to give it at a time."""
-        module, accidents = self.module, isinstance(self.encoding, Categories)
-        if accidents and type(module) is Network:
+        module, one_hot = self.module, self.encoding.is_one_hot
+        if one_hot and type(module) is Network:
             return lambda v: partial(sparse_forward, layer_views(v.numpy(), module.widths)), CHUNK
         module.eval()
         # A user's model on accidents keeps the very numbers that it had in release 0.1.
-        program = None if accidents else program_for(module, self.shape)
+        program = None if one_hot else program_for(module, self.shape)
         if isinstance(program, Program) and not (program.mixes_samples or program.dropouts):
             size = min(CHUNK, CHUNK_NUMBERS // program.activations)
             weights = Weights(module, 1, program.orders)
@@ -146,7 +149,7 @@ def build_model(
     shape, flat = tuple(encoding.shape), (prod(encoding.shape),)
     if factory is None:
         return Model(Network(flat[0], hidden, classes), encoding, flat, classes)
-    floats = "one-hot floats" if isinstance(encoding, Categories) else "floats"
+    floats = "one-hot floats" if encoding.is_one_hot else "floats"
     sizes = ", ".join(map(str, shape))
     wanted = f"The model must turn [n, {sizes}] {floats} into [n, {classes}] logits"
     shapes = dict.fromkeys([shape, flat])
@@ -154,7 +157,7 @@ def build_model(
         if not isinstance(module := call(), nn.Module):
             raise LearningError(f"{wanted}, as an nn.Module, but is a {type(module).__name__}.")
         trials = [_try(module, each, torch.float32, classes) for each in shapes]
-        if all(trial.fault for trial in trials) and isinstance(encoding, Numbers):
+        if all(trial.fault for trial in trials) and encoding.may_hold_integers:
             trials += [_try(module, each, torch.long, classes) for each in shapes]
         if fitting := next((trial for trial in trials if not trial.fault), None):
             break
@@ -200,7 +203,7 @@ def _calls_of(factory: ModelFactory, encoding: Encoding, classes: int) -> list[M
         )
     # Net(hidden=200, num_classes=10) would run with the number of inputs as its width.
     first = next(iter(signature.parameters), "")
-    if _NOT_INPUTS.search(first) and not isinstance(encoding, Categories):
+    if _NOT_INPUTS.search(first) and not encoding.is_one_hot:
         return calls[::-1]
     return calls[:1]
 
@@ -228,6 +231,20 @@ def _try(module: nn.Module, shape: tuple[int, ...], kind: torch.dtype, classes: 
 def shape_or_type(value: object) -> list[int] | str:
     """Describe what a user's code returned: a tensor by its shape, and all else by its type."""
     return list(value.shape) if isinstance(value, Tensor) else type(value).__name__
+
+
+def check_shape(plugin: object, answer: object, shape: list[int]) -> None:
+    """Raise `LearningError` unless a plug-in's answer is a tensor of this shape."""
+    if (found := shape_or_type(answer)) != shape:
+        name = type(plugin).__name__
+        raise LearningError(f"{name} must return a tensor of shape {shape}, not {found}.")
+
+
+def check_memory(plugin: object, memory: Mapping[str, object]) -> None:
+    """Raise `LearningError` unless a checkpoint can hold all that a plug-in keeps."""
+    if not all(isinstance(value, Tensor) for value in memory.values()):
+        name = type(plugin).__name__
+        raise LearningError(f"{name} must keep only tensors in its memory, for checkpoints.")
 
 
 def device_of(model: nn.Module) -> torch.device:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from learning.data.records import Cases, Data, Records, check_split
+from learning.data.records import Cases, Data, check_split
 from learning.data.samples import Floats, Integers
 
 # One record that was given no chance at all must not make the log loss infinite.
@@ -37,18 +37,18 @@ class Evaluator:
 
     Attributes:
         cases: The test records, grouped by their features.
-        base_rates: [classes, cases] the training records' shares of the classes, for every case.
+        baseline: [classes, cases] the training records' shares of the classes, for every case.
     """
 
     def __init__(self, train: Data, test: Data) -> None:
         check_split(train, test)
         self.cases = Cases(test)
-        self.base_rates = np.repeat(train.shares()[:, None], len(self.cases.values), axis=1)
+        self.baseline = np.repeat(train.shares()[:, None], len(self.cases.values), axis=1)
         self._per_case = self.cases.counts.sum(axis=0)
         self._per_class = self.cases.counts.sum(axis=1)
         self._records = len(test)
-        self._accidents = isinstance(test, Records)
-        self._base_brier = self._brier(self.base_rates)
+        self._positive = list(test.positive_classes)
+        self._base_brier = self._brier(self.baseline)
 
     def score(self, probabilities: Floats) -> Metrics:
         """Compute the metrics of [classes, cases] probabilities. A tie goes to the first class."""
@@ -62,7 +62,7 @@ class Evaluator:
             skill=1 - self._brier(p) / self._base_brier if self._base_brier else None,
             auc=self._mean_auc(p),
             log_loss=float(total_log_loss / self._records) + 0.0,  # This turns -0.0 into 0.0.
-            balanced_accuracy=None if self._accidents and not occurs.all() else recall,
+            balanced_accuracy=None if self._positive and not occurs.all() else recall,
         )
 
     def _right_by_class(self, p: Floats) -> Floats:
@@ -82,8 +82,8 @@ class Evaluator:
 
     def _mean_auc(self, p: Floats) -> float | None:
         counts = self.cases.counts
-        if self._accidents:
-            return self._auc(p[0] + p[1], counts[2])
+        if positive := self._positive:
+            return self._auc(p[positive].sum(axis=0), self._per_case - counts[positive].sum(axis=0))
         areas = [_auc_by_ranks(p[label], counts[label] > 0) for label in range(len(p))]
         defined = [area for area in areas if area is not None]
         return sum(defined) / len(defined) if defined else None
@@ -117,20 +117,6 @@ def _auc_by_ranks(risk: Floats, is_positive: NDArray[np.bool_]) -> float | None:
     ranked = np.sort(risk)
     twice_below = sum(ranked.searchsorted(positives, side).sum() for side in ("left", "right"))
     return float((twice_below - len(positives) ** 2) / 2 / pairs)
-
-
-def baseline(train: Data, test: Data) -> Metrics:
-    """Score a model that always answers with the training base rates.
-
-    Args:
-        train: The records whose shares of the classes are the answer.
-        test: The records on which that answer is scored.
-
-    Raises:
-        LearningError: If either is empty, or their category lists differ.
-    """
-    evaluator = Evaluator(train, test)
-    return evaluator.score(evaluator.base_rates)
 
 
 def stratified_rows(

@@ -8,14 +8,15 @@ from torch import Tensor
 from learning.data.records import Data
 from learning.data.samples import Floats, Integers, check_positions
 from learning.models.modules import Model
+from learning.objectives.base import Objective
 from learning.objectives.metrics import Evaluator, Metrics
-from learning.training.losses import softmax
 
 
 class Scorer:
     """Runs a model on the test records, and keeps its predictions until `forget` is called.
 
     Args:
+        objective: What the model learns.
         train: The training records, whose base rates the skill is measured against.
         test: The records to score on.
         check_finite: Takes the logits, and raises an error if the model has diverged.
@@ -24,39 +25,41 @@ class Scorer:
         LearningError: If `train` or `test` is empty, or their categories differ.
     """
 
-    def __init__(self, train: Data, test: Data, check_finite: Callable[[Floats], None]) -> None:
+    def __init__(
+        self, objective: Objective, train: Data, test: Data, check_finite: Callable[[Floats], None]
+    ) -> None:
         self._train, self._test, self._check_finite = train, test, check_finite
-        self._evaluator = Evaluator(train, test)
-        self._chances: Floats | None = None
+        self._objective, self._evaluator = objective, objective.evaluator(train, test)
+        self._predicted: Floats | None = None
 
     def forget(self) -> None:
         """Drop the predictions that were kept. Call this whenever the weights change."""
-        self._chances = None
+        self._predicted = None
 
     def metrics(self, model: Model, weights: Tensor, rows: Integers | None) -> Metrics:
         """Score the flattened `weights` on these `rows` of the test records, or else on all."""
-        evaluator, chances = self._predict(model, weights, rows)
-        return evaluator.score(chances)
+        evaluator, predicted = self._predict(model, weights, rows)
+        return evaluator.score(predicted)
 
-    def probabilities(self, model: Model, weights: Tensor, rows: Integers | None) -> Floats:
-        """Return [records, classes] the probabilities for these `rows`, or else for all."""
-        evaluator, chances = self._predict(model, weights, rows)
-        return chances.T[evaluator.cases.of_record]
+    def predictions(self, model: Model, weights: Tensor, rows: Integers | None) -> Floats:
+        """Return [records, outputs] the predictions for these `rows`, or else for all."""
+        evaluator, predicted = self._predict(model, weights, rows)
+        return predicted.T[evaluator.cases.of_record]
 
     def _predict(
         self, model: Model, weights: Tensor, rows: Integers | None
     ) -> tuple[Evaluator, Floats]:
-        """Return the evaluator of some test records, and [classes, cases] its probabilities."""
+        """Return the evaluator of some test records, and [outputs, cases] its predictions."""
         if rows is not None:
             check_positions(rows := np.asarray(rows), len(self._test), "The rows to score")
-            evaluator = Evaluator(self._train, self._test.take(rows))
+            evaluator = self._objective.evaluator(self._train, self._test.take(rows))
             return evaluator, self._run(model, weights, evaluator)
-        if self._chances is None:
-            self._chances = self._run(model, weights, self._evaluator)
-        return self._evaluator, self._chances
+        if self._predicted is None:
+            self._predicted = self._run(model, weights, self._evaluator)
+        return self._evaluator, self._predicted
 
     def _run(self, model: Model, weights: Tensor, evaluator: Evaluator) -> Floats:
         with np.errstate(all="ignore"):
             logits = model.logits(weights, evaluator.cases.values)
         self._check_finite(logits)
-        return softmax(logits.astype(np.float64))
+        return self._objective.predictions(logits.astype(np.float64))

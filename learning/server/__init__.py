@@ -1,1 +1,1 @@
-"""A model that takes updates in."""
+"""A model that takes updates in: its weights, the models in flight, its audit and aggregator."""

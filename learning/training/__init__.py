@@ -1,1 +1,1 @@
-"""Local training on the vehicles: the trainers, the losses and the class weights."""
+"""How local steps are executed: one vehicle at a time, or many in a stack."""

@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from learning.data.records import SEVERITIES, one_hot
 from learning.data.samples import Floats, Integers, Rows
 from learning.errors import LearningError
+from learning.objectives.base import Objective
+from learning.objectives.classification import Classification
 from learning.settings import Learner
 
 if TYPE_CHECKING:
@@ -34,6 +36,7 @@ class LocalData:
         round: The number of the round, from 1.
         classes: The number of classes.
         expand: What `features` calls for a dataset other than accidents.
+        objective: What turns the labels and the model's outputs into a loss.
     """
 
     inputs: int
@@ -45,6 +48,7 @@ class LocalData:
     round: int = 1
     classes: int = len(SEVERITIES)
     expand: Callable[[Rows], NDArray[np.float32]] | None = None
+    objective: Objective = Classification()
 
     def features(self, rows: Rows = slice(None)) -> NDArray[np.float32]:
         """Return [records, ...] the model's inputs.
@@ -61,7 +65,10 @@ class LocalData:
 
 
 class NoColumns:
-    """Stands in for `LocalData.columns` outside accidents, and says so to a trainer that looks."""
+    """Stands in for `LocalData.columns` outside accidents, and says so to a trainer that looks.
+
+    None would not do: NumPy takes it for a new axis, so a trainer could set every input to 1.
+    """
 
     def _refuse(self, *arguments: Any, **options: Any) -> NoReturn:
         raise LearningError(

@@ -21,7 +21,6 @@ from learning.models.modules import flatten
 from learning.models.network import Network, layer_views, sum_rows
 from learning.settings import Learner
 from learning.training.base import LocalData
-from learning.training.losses import loss_gradient, one_hot_labels
 from learning.training.optimizer import Optimizer
 
 # A stack shares the cost of each call, but must stay small enough for the processor's cache.
@@ -86,7 +85,8 @@ def _train_stack(
             x = x @ layer[:, :-1]
             x += layer[:, -1:]
 
-        error = loss_gradient(x.transpose(2, 0, 1).copy(), targets[:, step], learner.loss)
+        logits = x.transpose(2, 0, 1).copy()
+        error = vehicles[0].objective.gradient(logits, targets[:, step], learner.loss)
         error *= scales[step]
         delta = _backward(error.transpose(1, 2, 0).copy(), layers, activations, gradients)
         # A row's gradient sums the deltas of the records that used it.
@@ -115,7 +115,7 @@ def _stack_batches(vehicles: Sequence[LocalData]) -> tuple[Integers, Floats, Flo
         inputs[:, v] += v * (bias + 1)
         labels[:, v, :size] = vehicle.labels[vehicle.batches]
         scales[:, v, :size] = vehicle.weights[vehicle.batches] / size
-    return inputs, one_hot_labels(labels, vehicles[0].classes), scales
+    return inputs, vehicles[0].objective.targets(labels, vehicles[0].classes), scales
 
 
 def _backward(

@@ -4,11 +4,10 @@ from collections.abc import Sequence
 
 import torch
 from torch import Tensor, nn
-from torch.nn import functional
 
 from learning.errors import LearningError
 from learning.models.modules import assign, device_of, flatten, run_batch, trainable
-from learning.settings import Learner, Loss
+from learning.settings import Learner
 from learning.training.base import LocalData
 
 
@@ -38,25 +37,17 @@ def _train(model: nn.Module, vehicle: LocalData, learner: Learner, rate: float) 
     kind = torch.optim.Adam if learner.optimizer == "adam" else torch.optim.SGD
     device = device_of(model)
     optimizer = kind(parameters, lr=rate, fused=device.type in ("cpu", "cuda"))
-    labels = torch.tensor(vehicle.labels, dtype=torch.long, device=device)
     weights = torch.tensor(vehicle.weights, device=device)
     model.train()
     for batch in vehicle.batches:
         logits = run_batch(model, vehicle.features(batch))
-        rows = torch.tensor(batch, dtype=torch.long)
-        objective = (weights[rows] * _losses(logits, labels[rows], learner.loss)).mean()
+        losses = vehicle.objective.torch_losses(logits, vehicle.labels[batch], learner.loss)
+        total = (weights[torch.tensor(batch, dtype=torch.long)] * losses).mean()
         for parameter, start in zip(parameters, global_weights, strict=True):
             if learner.proximal:
-                objective += learner.proximal / 2 * (parameter - start).square().sum()
+                total += learner.proximal / 2 * (parameter - start).square().sum()
             if learner.weight_decay and parameter.ndim > 1:
-                objective += learner.weight_decay / 2 * parameter.square().sum()
+                total += learner.weight_decay / 2 * parameter.square().sum()
         optimizer.zero_grad()
-        torch.autograd.backward(objective)
+        torch.autograd.backward(total)
         optimizer.step()
-
-
-def _losses(logits: Tensor, labels: Tensor, loss: Loss) -> Tensor:
-    """Return [n] each record's loss, from [n, classes] logits."""
-    if loss == "cross_entropy":
-        return functional.cross_entropy(logits, labels, reduction="none")
-    return (logits.softmax(dim=1) - functional.one_hot(labels, logits.shape[1])).square().sum(dim=1)

@@ -12,9 +12,9 @@ from learning.data.samples import Floats, Integers
 from learning.models.modules import assign, flatten
 from learning.models.stacking.program import Program
 from learning.models.stacking.weights import Weights
+from learning.objectives.base import Objective
 from learning.settings import Learner
 from learning.training.base import LocalData
-from learning.training.losses import loss_gradient, one_hot_labels
 from learning.training.optimizer import Optimizer
 from learning.training.plain import train_in_turn
 
@@ -30,8 +30,16 @@ NEGLIGIBLE = 1e-20
 class Stack:
     """Copies of a model that take their steps together, with a fresh optimiser."""
 
-    def __init__(self, program: Program, weights: Weights, learner: Learner, rate: float) -> None:
+    def __init__(
+        self,
+        program: Program,
+        weights: Weights,
+        objective: Objective,
+        learner: Learner,
+        rate: float,
+    ) -> None:
         self._program, self._weights, self._loss = program, weights, learner.loss
+        self.objective = objective
         # Plain SGD needs no optimiser, since the backward pass takes its steps as it goes.
         self._optimizer = None
         if _arrays_per_weight(learner) == 1:
@@ -49,11 +57,13 @@ class Stack:
 
         Args:
             x: [copies, batch, ...] the inputs.
-            targets: [classes, copies, batch] the one-hot labels.
+            targets: [outputs, copies, batch] the objective's targets.
             scales: [copies, batch] each record's weight in its batch's loss.
         """
         logits, passes = self._program.forward(self._weights, x)
-        error = loss_gradient(logits.numpy().transpose(2, 0, 1).copy(), targets, self._loss)
+        error = self.objective.gradient(
+            logits.numpy().transpose(2, 0, 1).copy(), targets, self._loss
+        )
         error *= scales
         # Products of such small numbers would be subnormal, which slows a processor severalfold.
         error[np.abs(error) < NEGLIGIBLE] = 0
@@ -141,7 +151,7 @@ def _train_stack(
     program: Program, weights: Weights, vehicles: list[LocalData], learner: Learner, rate: float
 ) -> Iterator[int]:
     """Train one copy for each vehicle, and yield each one's position when it has finished."""
-    stack = Stack(program, weights, learner, rate)
+    stack = Stack(program, weights, vehicles[0].objective, learner, rate)
     width, done = max(vehicle.batches.shape[1] for vehicle in vehicles), 0
     while vehicles:
         steps = range(done, len(vehicles[-1].batches))
@@ -171,7 +181,7 @@ def _batches(
     for first in range(0, len(steps), at_once):
         block = slice(first, first + at_once)
         inputs = torch.from_numpy(_inputs([(vehicle, rows[block]) for vehicle, rows in pairs]))
-        targets = one_hot_labels(labels[:, block], vehicles[0].classes)
+        targets = vehicles[0].objective.targets(labels[:, block], vehicles[0].classes)
         for step, x in enumerate(inputs.split_with_sizes([width] * targets.shape[2], dim=1)):
             yield x, targets[:, :, step], scales[:, first + step]
 

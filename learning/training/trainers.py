@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 from learning.settings import Learner
 from learning.training.base import LocalData, Trainer
@@ -58,10 +58,10 @@ class BatchedTrainer:
         from learning.training.batched import train_together
         from learning.training.stacked import train_stacked
 
-        accidents = vehicles[0].expand is None
-        if accidents and type(model) is Network:
+        one_hot = vehicles[0].expand is None
+        if one_hot and type(model) is Network:
             return train_together(model, vehicles, learner, rate)
-        program = _program(self, model, vehicles[0].features(slice(1)).shape[1:], accidents)
+        program = _program(self, model, vehicles[0].features(slice(1)).shape[1:], one_hot)
         if isinstance(program, str):
             return PlainTrainer().train(model, vehicles, learner, rate)
         return train_stacked(program, model, vehicles, learner, rate)
@@ -69,30 +69,30 @@ class BatchedTrainer:
 
 def training_path(trainer: Trainer, model: Model) -> tuple[str, str]:
     """Say how a trainer trains a model: "stacked", "plain" or "custom", and why, in a sentence."""
-    from learning.data.records import Categories
     from learning.models.network import Network
 
-    if type(trainer) is PlainTrainer:
+    method = getattr(type(trainer), "train", None)  # A subclass that overrides it is custom.
+    if method is PlainTrainer.train:
         return "plain", "The settings ask for trainer=plain."
-    if type(trainer) is not BatchedTrainer:
+    if method is not BatchedTrainer.train:
         return "custom", f"The trainer is {type(trainer).__name__}."
-    accidents = isinstance(model.encoding, Categories)
-    if accidents and type(model.module) is Network:
+    one_hot = model.encoding.is_one_hot
+    if one_hot and type(model.module) is Network:
         return "stacked", "The paper's network has a stacked form of its own on accidents."
-    program = _program(trainer, model.module, model.shape, accidents)
+    program = _program(cast(BatchedTrainer, trainer), model.module, model.shape, one_hot)
     if isinstance(program, str):
         return "plain", program
     return "stacked", "Every layer of the model has a stacked form."
 
 
 def _program(
-    trainer: BatchedTrainer, module: nn.Module, shape: tuple[int, ...], accidents: bool
+    trainer: BatchedTrainer, module: nn.Module, shape: tuple[int, ...], one_hot: bool
 ) -> Program | str:
     """Return the stacked form in which a module trains, or a sentence on why it has none."""
     from learning.models.network import Perceptron
     from learning.models.stacking.checks import program_for
 
-    if accidents and type(module) is not Perceptron and not trainer.stack_own_model:
+    if one_hot and type(module) is not Perceptron and not trainer.stack_own_model:
         return (
             "On accidents, a model of your own keeps the rounding of release 0.1, unless you set "
             "+trainer.stack_own_model=true."

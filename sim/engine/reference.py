@@ -9,7 +9,7 @@ import numpy as np
 import torch
 
 import learning
-from learning import Metrics, Records, pooled
+from learning import Metrics, pooled
 from learning.data.records import Data
 from learning.models.modules import ModelFactory, build_model, flatten, seeded
 from maps.io.cache import Entry, cached, digest, hash_package
@@ -27,7 +27,7 @@ def pooled_reference(job: Job, dataset: Dataset, model: Any) -> Metrics:
     code = hash_package(Path(learning.__file__).parent)
     key: list[object] = [code, _hash(dataset.train), _hash(dataset.test), seed]
     key += [np.__version__, torch.__version__, settings.threads]
-    if not isinstance(dataset.train, Records):
+    if not dataset.train.encoding.is_one_hot:  # Its reference is the run's own model.
         key += [canonical_json(settings.model), job.code.get("model"), steps, settings.device]
         key += [model is None and settings.learner.hidden, weights and digest(Path(weights))]
         key += [_model_hash(model, dataset.train)] if "model" in job.code else []

@@ -9,7 +9,7 @@ from sklearn.preprocessing import OneHotEncoder
 from learning import Federation, Learner, LearningError, baseline, pooled
 from learning.data.records import Cases
 from learning.objectives.metrics import Evaluator
-from learning.ridge import RidgeRegression
+from learning.reference.ridge import RidgeRegression
 
 
 def scores_by_sklearn(train, test, p):

@@ -14,7 +14,8 @@ from learning.data.samples import Samples
 from learning.models.modules import Model, assign, flatten
 from learning.models.network import Network
 from learning.models.stacking.checks import program_for
-from learning.training import central, stacked
+from learning.reference import central
+from learning.training import stacked
 from learning.training.base import NoColumns, draw_batches
 from learning.training.trainers import training_path
 

@@ -1,72 +1,53 @@
 """Training in one place, on all the training samples, for the pooled reference."""
 
 from math import ceil, cos, pi
-from pathlib import Path
-from typing import cast
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import Tensor
-from torch.nn import functional
 
 from learning.data.records import Data
-from learning.data.samples import Floats, Integers, Samples
+from learning.data.samples import Integers
 from learning.errors import LearningError
 from learning.models import modules
 from learning.models.stacking.checks import program_for
 from learning.models.stacking.program import Program
 from learning.models.stacking.weights import Weights
-from learning.models.start import load_weights
-from learning.settings import Learner
+from learning.objectives.base import Objective
+from learning.settings import Learner, Loss
 from learning.training.base import draw_batches
-from learning.training.losses import one_hot_labels, softmax
 from learning.training.stacked import Stack
 
 BATCH, RATE = 64, 0.003
+LOSS: Loss = "cross_entropy"
 # By default the model sees the data five times, within these bounds on the number of steps.
 EPOCHS, FEWEST_STEPS, MOST_STEPS = 5, 2500, 10_000
 # A tenth of the samples, and at most this many, choose the weights to keep at this many checks.
 MOST_HELD_OUT, CHECKS = 1000, 20
 
 
-def central_probabilities(
-    train: Samples,
-    test: Data,
-    *,
-    seed: int,
-    model: modules.ModelFactory | None,
-    hidden: list[int],
-    weights: str | Path | None,
+def train_centrally(
+    model: modules.Model,
+    objective: Objective,
+    train: Data,
     steps: int | None,
-    device: str,
-) -> Floats:
-    """Train a model as `pooled` describes, and return its [classes, test] probabilities."""
-    rng = np.random.default_rng(seed)
-    steps = steps or min(max(EPOCHS * ceil(len(train) / BATCH), FEWEST_STEPS), MOST_STEPS)
-    with modules.seeded(rng, device):
-        built = modules.build_model(model, train.encoding, len(train.classes), hidden)
-        if weights:
-            load_weights(Path(weights), built, train.classes)
-        built.module.to(device)
-        best = _train_centrally(built, train, steps, rng)
-    return softmax(built.logits(best, test.values).astype(np.float64))
-
-
-def _train_centrally(
-    model: modules.Model, train: Samples, steps: int, rng: np.random.Generator
+    rng: np.random.Generator,
 ) -> Tensor:
     """Train with a step size that falls along a cosine, and return the best flattened weights."""
+    steps = steps or min(max(EPOCHS * ceil(len(train) / BATCH), FEWEST_STEPS), MOST_STEPS)
     held_out, rows = np.split(
         rng.permutation(len(train)), [min(ceil(len(train) / 10), MOST_HELD_OUT)]
     )
     validation = train.take(held_out)
-    targets = np.eye(model.classes)[validation.labels].T
+    targets = objective.targets(validation.labels, model.classes).astype(np.float64)
     model.module.train()
     program = program_for(model.module, model.shape)
-    # Only the plain path can normalise a batch of one sample.
-    plain = isinstance(program, str) or len(rows) < 2
-    adam = _PlainAdam(model) if plain else _StackedAdam(model, cast(Program, program))
+    adam: _PlainAdam | _StackedAdam
+    if isinstance(program, str) or len(rows) < 2:  # Only the plain path can normalise one sample.
+        adam = _PlainAdam(model, objective)
+    else:
+        adam = _StackedAdam(model, objective, program)
     # The checks are closer at first, since a small table is overfitted within a few hundred steps.
     checks = {ceil(steps * (n / CHECKS) ** 2) for n in range(1, CHECKS + 1)}
     plan = Learner(steps=steps, batch_size=BATCH)
@@ -77,10 +58,10 @@ def _train_centrally(
         if step + 1 in checks:
             weights = adam.flattened()
             with np.errstate(all="ignore"):
-                chances = softmax(model.logits(weights, validation.values))
-                brier = np.square(chances - targets).sum()
-            if brier < least:
-                least, best = brier, weights
+                predicted = objective.predictions(model.logits(weights, validation.values))
+                error = np.square(predicted - targets).sum()
+            if error < least:
+                least, best = error, weights
             model.module.train()
     if best is None:
         raise LearningError(
@@ -93,16 +74,15 @@ def _train_centrally(
 class _PlainAdam:
     """Adam on the cross-entropy, with autograd and `torch.optim`."""
 
-    def __init__(self, model: modules.Model) -> None:
-        self._module = model.module
+    def __init__(self, model: modules.Model, objective: Objective) -> None:
+        self._module, self._objective = model.module, objective
         self._optimizer = torch.optim.Adam(modules.trainable(model.module), fused=True)
 
     def step(self, inputs: NDArray[np.float32], labels: Integers, rate: float) -> None:
         self._optimizer.param_groups[0]["lr"] = rate
         logits = modules.run_batch(self._module, inputs)
-        targets = torch.from_numpy(labels).long().to(logits.device)
         self._optimizer.zero_grad()
-        torch.autograd.backward(functional.cross_entropy(logits, targets))
+        torch.autograd.backward(self._objective.torch_losses(logits, labels, LOSS).mean())
         self._optimizer.step()
 
     def flattened(self) -> Tensor:
@@ -112,15 +92,15 @@ class _PlainAdam:
 class _StackedAdam:
     """The same steps, taken faster by a stack of one copy."""
 
-    def __init__(self, model: modules.Model, program: Program) -> None:
+    def __init__(self, model: modules.Model, objective: Objective, program: Program) -> None:
         self._start, self._classes = modules.flatten(model.module), model.classes
         self._weights = Weights(model.module, 1, program.orders)
-        self._stack = Stack(program, self._weights, Learner(loss="cross_entropy"), RATE)
+        self._stack = Stack(program, self._weights, objective, Learner(loss=LOSS), RATE)
 
     def step(self, inputs: NDArray[np.float32], labels: Integers, rate: float) -> None:
         self._stack.set_rate(rate)
         self._weights.draws = [(torch.default_generator, len(labels))]
-        targets = one_hot_labels(labels[None], self._classes)
+        targets = self._stack.objective.targets(labels[None], self._classes)
         with np.errstate(all="ignore"):
             self._stack.step(torch.from_numpy(inputs)[None], targets, 1 / len(labels))
 

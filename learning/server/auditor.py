@@ -8,14 +8,13 @@ import torch
 from torch import Tensor
 
 from learning.audits.base import ACCEPTED, WEAK_SKILL, Audit, Review, Submissions
-from learning.checks import check_memory
-from learning.clients.compression import Compression
-from learning.clients.local import LocalTraining, Participant
+from learning.clients.local import Clients, Update
 from learning.data.samples import Floats, Integers
 from learning.errors import LearningError
-from learning.models.modules import seeded
+from learning.models.modules import check_memory, seeded
 from learning.objectives.metrics import stratified_rows
-from learning.server.uploads import upload
+from learning.objectives.weighting import Weighting
+from learning.training.streams import Stream
 
 
 class Auditor:
@@ -23,11 +22,8 @@ class Auditor:
 
     Args:
         audit: The audit.
-        local: Lends its model and its trainer, which the provider runs on its own records.
-        rng: The source of the draw of those records.
-        trainable: How many of a model's numbers are trainable weights.
-        compression: How the vehicles shrink their uploads.
-        device: Where PyTorch trains.
+        clients: Lend their model and their training, which the provider runs on its own records.
+        seed: The seed of the draw of those records, and of the audit's random numbers.
 
     Attributes:
         rows: The rows of the training records that the provider holds.
@@ -38,20 +34,11 @@ class Auditor:
         LearningError: If the audit would leave no record to the vehicles.
     """
 
-    def __init__(
-        self,
-        audit: Audit,
-        local: LocalTraining,
-        rng: np.random.Generator,
-        *,
-        trainable: int,
-        compression: Compression,
-        device: str,
-    ) -> None:
-        self._audit, self._local, self._device = audit, local, device
-        self._trainable, self._compression = trainable, compression
-        self.rows = _draw_records(local.train.labels, audit.records, rng)
-        self._records = local.train.take(self.rows)
+    def __init__(self, audit: Audit, clients: Clients, seed: int) -> None:
+        self._audit, self._clients, self._seed = audit, clients, seed
+        rng = Stream.AUDIT_RECORDS.rng(seed)
+        self.rows = _draw_records(clients.train.labels, audit.records, rng)
+        self._records = clients.train.take(self.rows)
         self.memory: dict[str, Tensor] = {}
         self.notes: list[str] = []
         self._accepts_all = False
@@ -74,38 +61,33 @@ class Auditor:
 
     def review(
         self,
-        vehicles: list[int],
-        claims: Sequence[Integers],
+        updates: Sequence[Update],
         *,
-        current: Tensor,
-        downloaded: Tensor,
-        uploaded: Tensor,
         local: Tensor,
-        t: int,
-        rng: np.random.Generator,
+        current: Tensor,
+        weighting: Weighting,
+        round: int,
     ) -> list[Review]:
-        """Return the audit's checked verdicts. `Submissions` explains the arguments."""
+        """Return the audit's checked verdicts. `Submissions` explains `local` and `current`."""
         if self._accepts_all:
-            return [ACCEPTED] * len(vehicles)
+            return [ACCEPTED] * len(updates)
+        clients, rng = self._clients, Stream.AUDIT.rng(self._seed, round)
 
         def train(model: Tensor) -> Tensor:
-            own = Participant(vehicle=-1, shard=self.rows, downloaded=t)
-            data = self._local.data_of(own, rng)
-            return self._local.train_all([own], [data], {t: model})[0].clone()
+            own = clients.enlist(-1, self.rows, model, round)
+            data = clients.data_of(own, weighting, rng)
+            return clients.local_models([own], [data], states=[{}])[0].clone()
 
-        def compress(start: Tensor, model: Tensor) -> Tensor:
-            return upload(model[None], [start], self._trainable, self._compression, rng)[0]
-
-        classes, steps_on = len(self._records.classes), self._local.learner.steps_on
-        weigh = self._local.weighting.record_weights
+        claims, classes = [each.claimed for each in updates], len(self._records.classes)
+        steps_on, weigh = clients.learner.steps_on, weighting.record_weights
         weighted = np.array([np.bincount(labels, weigh(labels), classes) for labels in claims])
         submissions = Submissions(
-            round=t + 1,
-            vehicles=vehicles,
-            trainable=self._trainable,
-            current=current.clone(),
-            downloaded=downloaded,
-            uploaded=uploaded,
+            round=round,
+            vehicles=[each.data.vehicle for each in updates],
+            trainable=clients.model.trainable_count,
+            current=current,
+            downloaded=torch.stack([each.downloaded for each in updates]),
+            uploaded=torch.stack([each.uploaded for each in updates]),
             local=local,
             claimed=np.array([np.bincount(labels, minlength=classes) for labels in claims]),
             mix=weighted / weighted.sum(axis=1, keepdims=True),
@@ -114,21 +96,21 @@ class Auditor:
             labels=self._records.labels.astype(np.int64),
             logits=self._logits,
             train=train,
-            compress=compress,
+            compress=lambda downloaded, trained: clients.upload(downloaded, trained, rng),
             rng=rng,
         )
         # Dropout in the provider's training must not move the generator that an aggregator sees.
-        with seeded(rng, self._device):
+        with seeded(rng, clients.device):
             answer, name = self._audit.review(submissions, self.memory), type(self._audit).__name__
         reviews = list(answer) if isinstance(answer, Sequence) else []
-        if len(reviews) != len(vehicles) or not all(isinstance(each, Review) for each in reviews):
+        if len(reviews) != len(updates) or not all(isinstance(each, Review) for each in reviews):
             raise LearningError(f"audit {name}: review must return a list with a Review a vehicle.")
         check_memory(self._audit, self.memory)
         return [_plain(review) for review in reviews]
 
     def _logits(self, model: Tensor) -> Floats:
         weights = model.detach().to(torch.float32).contiguous()
-        return self._local.model.logits(weights, self._records.values).T.astype(np.float64)
+        return self._clients.model.logits(weights, self._records.values).T.astype(np.float64)
 
 
 def _draw_records(labels: Integers, count: int, rng: np.random.Generator) -> Integers:

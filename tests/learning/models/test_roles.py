@@ -9,7 +9,7 @@ from learning import Cnn, Evidence, FedAvg, Federation, Learner, LearningError, 
 from learning.data.numbers import Numbers
 from learning.models.modules import build_model, flatten
 from learning.models.network import Network
-from learning.training.layout import SHARED, output_bias, probe_layout
+from learning.models.roles import SHARED, output_bias, probe_roles
 
 RECOMMENDED = Learner(
     hidden=[], optimizer="sgd", loss="cross_entropy", class_weights="aligned", rate=0.1, steps=5
@@ -85,17 +85,17 @@ def test_a_first_layer_is_found_behind_relu_normalisation_and_a_zero_layer(input
     model = nn.Sequential(nn.Linear(inputs, 3), nn.BatchNorm1d(3), nn.ReLU(), nn.Linear(3, 3))
     nn.init.zeros_(model[3].weight)
     before = flatten(model)
-    layout = probe_layout(model, inputs)
+    layout = probe_roles(model, inputs, 3)
     assert list(layout.input_of) == [*range(inputs)] * 3 + [SHARED] * 21
     assert layout.output_bias == slice(3 * inputs + 18, 3 * inputs + 21)
-    assert not layout.is_linear
+    assert not layout.is_linear(3)
     assert torch.equal(flatten(model), before)
 
 
 def test_a_model_may_split_its_inputs_and_ignore_some():
-    layout = probe_layout(Halves(7, 3), 7)
+    layout = probe_roles(Halves(7, 3), 7, 3)
     assert list(layout.input_of) == [1, 2, 3, 4] * 3 + [5, 6] * 3 + [SHARED] * 3
-    assert layout.is_linear
+    assert layout.is_linear(3)
 
 
 def test_a_start_that_is_not_random_is_kept(split):

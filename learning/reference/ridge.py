@@ -1,27 +1,29 @@
 """Ridge logistic regression on accident records, which is their pooled reference."""
 
+from typing import cast
+
 import numpy as np
 from scipy import linalg, optimize, sparse
 
-from learning.data.records import Cases, Records
+from learning.data.records import Cases, Categories, Data
 from learning.data.samples import Floats, Integers
-from learning.training.losses import softmax
+from learning.objectives.classification import Classification
 
 # The strongest comes first. The loss is summed over records, so these are scikit-learn's 1 / C.
 PENALTIES = (1000.0, 100.0, 30.0, 10.0, 3.0, 1.0, 0.1)
 VALIDATION_SHARE = 0.2
 
 
-def ridge_probabilities(train: Records, columns: Integers, seed: int) -> Floats:
+def ridge_probabilities(train: Data, columns: Integers, seed: int) -> Floats:
     """Fit the regression, and return its [3, n] probabilities for [n, 6] one-hot columns.
 
     The penalty is chosen on a fifth of `train` that `seed` draws, and the model is then refitted on
     all of it. At least two severities must occur.
     """
     present = np.flatnonzero(train.shares())
-    cases = Cases(train)
+    cases, sizes = Cases(train), cast(Categories, train.encoding).sizes
     counts = cases.counts[present]
-    regression = RidgeRegression(cases.values, counts, train.sizes)
+    regression = RidgeRegression(cases.values, counts, sizes)
 
     held_out = np.random.default_rng(seed).binomial(counts.astype(int), VALIDATION_SHARE)
     # A severity is never held out whole, because the fit would then give it no chance.
@@ -30,8 +32,8 @@ def ridge_probabilities(train: Records, columns: Integers, seed: int) -> Floats:
     weights = regression.fit(counts, penalty, weights)
 
     probabilities = np.zeros((len(train.classes), len(columns)))
-    design = _design(columns, train.sizes)
-    probabilities[present] = softmax((design @ weights @ regression.axes.T).T)
+    logits = _design(columns, sizes) @ weights @ regression.axes.T
+    probabilities[present] = Classification().predictions(logits.T)
     return probabilities
 
 

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from learning.data.records import SEVERITIES
 from learning.data.samples import Floats, Integers
 from learning.settings import Learner
 
@@ -28,7 +27,7 @@ class Weighting:
             `set_class_counts`, which keeps the fleet's statistics in step.
     """
 
-    def __init__(self, learner: Learner, classes: int = len(SEVERITIES)) -> None:
+    def __init__(self, learner: Learner, classes: int) -> None:
         learner.require_classes(classes)
         self._choice, self._classes = learner.class_weights, classes
         self.set_class_counts(np.zeros((0, classes)))

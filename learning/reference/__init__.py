@@ -1,4 +1,4 @@
-"""The pooled reference: a model that is trained on all training samples in one place."""
+"""What a federation is compared with: the base rates, and a model trained in one place."""
 
 from __future__ import annotations
 
@@ -7,13 +7,27 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from learning.data.records import Data, Records
-from learning.objectives.metrics import Evaluator, Metrics
-from learning.ridge import ridge_probabilities
+from learning.data.records import Data
+from learning.objectives.classification import Classification
+from learning.objectives.metrics import Metrics
 from learning.settings import Learner
 
 if TYPE_CHECKING:
     from learning.models.modules import ModelFactory
+
+
+def baseline(train: Data, test: Data) -> Metrics:
+    """Score a model that always answers with the training base rates.
+
+    Args:
+        train: The records whose shares of the classes are the answer.
+        test: The records on which that answer is scored.
+
+    Raises:
+        LearningError: If either is empty, or their category lists differ.
+    """
+    evaluator = Classification().evaluator(train, test)
+    return evaluator.score(evaluator.baseline)
 
 
 def pooled(
@@ -47,15 +61,23 @@ def pooled(
         LearningError: If `train` or `test` is empty, their encodings differ, or the model does not
             fit them.
     """
-    evaluator = Evaluator(train, test)
+    objective = Classification()
+    evaluator = objective.evaluator(train, test)
     if np.count_nonzero(train.shares()) == 1:
-        return evaluator.score(evaluator.base_rates)
-    if isinstance(train, Records):
-        return evaluator.score(ridge_probabilities(train, evaluator.cases.values, seed))
-    from learning.training.central import central_probabilities  # Only this needs PyTorch.
+        return evaluator.score(evaluator.baseline)
+    if train.encoding.is_one_hot:
+        from learning.reference.ridge import ridge_probabilities  # SciPy is slow to import.
 
-    chances = central_probabilities(
-        train, test, seed=seed, model=model, hidden=(learner or Learner()).hidden,
-        weights=weights, steps=steps, device=device,
-    )  # fmt: skip
-    return evaluator.score(chances)
+        return evaluator.score(ridge_probabilities(train, evaluator.cases.values, seed))
+    from learning.models import modules, start  # So is PyTorch.
+    from learning.reference.central import train_centrally
+
+    rng, hidden = np.random.default_rng(seed), (learner or Learner()).hidden
+    with modules.seeded(rng, device):
+        built = modules.build_model(model, train.encoding, objective.output_count(train), hidden)
+        if weights:
+            start.load_weights(Path(weights), built, train.classes)
+        built.module.to(device)
+        best = train_centrally(built, objective, train, steps, rng)
+    outputs = built.logits(best, evaluator.cases.values)
+    return evaluator.score(objective.predictions(outputs.astype(np.float64)))

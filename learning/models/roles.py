@@ -6,20 +6,18 @@ probed with random inputs, so its class and the order of its parameters do not m
 
 import copy
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from learning.data.records import SEVERITIES, Categories
 from learning.data.samples import Floats, Integers
 from learning.errors import LearningError
 from learning.models.modules import Model, ModelFactory, assign, build_model, flatten, trainable
 from learning.models.network import Network
 from learning.settings import Learner
-from learning.training.base import LocalData
 
 SHARED = -1
 # Among this many random records, some switch on each ReLU unit that is not dead.
@@ -40,27 +38,31 @@ class WeightRoles:
     input_of: Integers
     output_bias: slice | None
 
-    @property
-    def is_linear(self) -> bool:
-        """Whether there is only the output bias, and a weight for each input and class."""
+    def is_linear(self, outputs: int) -> bool:
+        """Tell whether there is only the output bias, and a weight for each input and output."""
         _, weights_of_each = np.unique(self.input_of, return_counts=True)
-        return bool(self.output_bias and (weights_of_each == len(SEVERITIES)).all())
+        return bool(self.output_bias and (weights_of_each == outputs).all())
 
-    def support(self, vehicles: Sequence[LocalData], sizes: Floats) -> Floats:
-        """Count [weights] the records that bear on each weight, given each vehicle's number."""
+    def support(self, frequencies: Iterable[Floats], sizes: Floats) -> Floats:
+        """Count [weights] the records that bear on each weight.
+
+        Args:
+            frequencies: Each vehicle's `LocalData.frequencies`, read only if a weight needs them.
+            sizes: [vehicles] their numbers of records.
+        """
         if self.input_of.max() == SHARED:
             return np.full(len(self.input_of), sizes.sum(), np.float32)
-        by_input = sizes @ [vehicle.frequencies() for vehicle in vehicles]
+        by_input = sizes @ list(frequencies)
         # SHARED is −1, so a shared weight takes the last entry, which counts all records.
         return np.asarray(np.append(by_input, sizes.sum()).astype(np.float32)[self.input_of])
 
 
-def known_layout(model: Model) -> WeightRoles:
-    """Return the layout of the paper's network. In any other, every weight counts as shared."""
-    network, input_of = model.module, _all_shared(model.module).input_of
+def known_roles(model: Model) -> WeightRoles:
+    """Return the roles in the paper's network. In any other, every weight counts as shared."""
+    network, input_of = model.module, np.full(model.trainable_count, SHARED)
     if type(network) is not Network:
         return WeightRoles(input_of, None)
-    if isinstance(model.encoding, Categories):
+    if model.encoding.is_one_hot:
         inputs, width = network.widths[:2]
         input_of[: inputs * width] = np.arange(inputs).repeat(width)
     return WeightRoles(input_of, slice(len(input_of) - model.classes, len(input_of)))
@@ -81,22 +83,20 @@ def output_bias(model: Model) -> slice | None:
             return None
 
 
-def layout_for_evidence(
-    model: Model, factory: ModelFactory | None, learner: Learner
-) -> WeightRoles:
+def roles_by_category(model: Model, factory: ModelFactory | None, learner: Learner) -> WeightRoles:
     """Find the roles that `Evidence` needs, and start a user's linear model at zero.
 
     Raises:
         LearningError: If the data are not accidents, or the model has no weights that belong to
             one category.
     """
-    if not isinstance(model.encoding, Categories):
+    if not model.encoding.is_one_hot:
         raise LearningError(
             "aggregator=evidence, which +method=recommended chooses, counts accidents by category, "
             "and this dataset is another. Leave it out. selector=coverage gives our selector alone."
         )
     if factory is None:
-        return known_layout(model)
+        return known_roles(model)
     if learner.optimizer != "sgd":
         # Counting by category would magnify Adam's steps for the rare ones.
         warnings.warn(
@@ -104,29 +104,25 @@ def layout_for_evidence(
             "Use +method=recommended, or learner.optimizer=sgd.",
             stacklevel=3,
         )
-        return known_layout(model)
-    layout = probe_layout(model.module, *model.shape)
-    if (layout.input_of == SHARED).all():
+        return known_roles(model)
+    roles = probe_roles(model.module, model.shape[0], model.classes)
+    if (roles.input_of == SHARED).all():
         raise LearningError(
             "aggregator=evidence, which +method=recommended chooses, needs trainable weights "
             "for each category, and finds none in this model._target_. Pass any inputs "
             "straight into a layer such as nn.Linear(inputs, width), or set aggregator=fedavg."
         )
-    if layout.is_linear:
+    if roles.is_linear(model.classes):
         # A running mean never forgets its start, and a linear model needs no random one. A
         # weight that a second build repeats is the user's choice, and stays.
-        weights, count = flatten(model.module), len(layout.input_of)
+        weights, count = flatten(model.module), len(roles.input_of)
         random = flatten(build_model(factory, model.encoding, model.classes, []).module) != weights
         weights[:count][random[:count]] = 0
         assign(model.module, weights)
-    return layout
+    return roles
 
 
-def _all_shared(module: nn.Module) -> WeightRoles:
-    return WeightRoles(np.full(sum(each.numel() for each in trainable(module)), SHARED), None)
-
-
-def probe_layout(model: nn.Module, inputs: int) -> WeightRoles:
+def probe_roles(model: nn.Module, inputs: int, classes: int) -> WeightRoles:
     """Find the roles of a model's weights by running it. This draws from PyTorch's generator."""
     start = flatten(model)
     # A layer that starts at zero would hide the gradients of those before it. The noise is
@@ -134,11 +130,11 @@ def probe_layout(model: nn.Module, inputs: int) -> WeightRoles:
     assign(model.eval(), start + 0.01 * torch.rand_like(start))
     try:
         return WeightRoles(
-            _probe_inputs(model, inputs), _probe_output_bias(model, (inputs,), len(SEVERITIES))
+            _probe_inputs(model, inputs), _probe_output_bias(model, (inputs,), classes)
         )
     except Exception:
         # A model may reject inputs that are not one-hot in any way, and still train on real ones.
-        return _all_shared(model)
+        return WeightRoles(np.full(sum(each.numel() for each in trainable(model)), SHARED), None)
     finally:
         assign(model, start)
 

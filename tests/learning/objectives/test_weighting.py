@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from learning import Evidence, Federation, Learner, pooled
-from learning.training.weighting import Weighting
+from learning.objectives.weighting import Weighting
 
 SHARES = np.array([0.1, 0.2, 0.7])
 
@@ -17,14 +17,14 @@ def totals(weighting, labels):
 
 def test_balanced_severities_weigh_the_same():
     """Those that the vehicle holds, that is."""
-    weighting = Weighting(Learner(class_weights="balanced"))
+    weighting = Weighting(Learner(class_weights="balanced"), 3)
     assert totals(weighting, labels_of(1, 9, 50)) == pytest.approx([20, 20, 20])
     assert totals(weighting, labels_of(0, 10, 50)) == pytest.approx([0, 30, 30])
 
 
 def heard(shares, rng):
     """A weighting that has heard a vehicle of 2,000 records for each row of `shares`."""
-    weighting = Weighting(Learner(class_weights="aligned"))
+    weighting = Weighting(Learner(class_weights="aligned"), 3)
     shards = [labels_of(*rng.multinomial(2000, own)) for own in shares]
     weighting.record_class_counts(shards, range(len(shards)))
     return weighting, shards
@@ -52,7 +52,7 @@ def test_biased_vehicles_are_drawn_to_the_mean():
 
 
 def test_a_vehicle_counts_once_however_often_it_reports():
-    weighting = Weighting(Learner(class_weights="aligned"))
+    weighting = Weighting(Learner(class_weights="aligned"), 3)
     weighting.record_class_counts([labels_of(0, 3000, 7000)], [7])
     for _ in range(9):
         weighting.record_class_counts([labels_of(0, 1000, 9000)], [2])
@@ -90,14 +90,14 @@ def test_aligning_learns_from_biased_vehicles_where_plain_weights_fail(split_201
 
 
 def test_a_vehicle_with_two_records_hardly_moves_the_mean():
-    weighting = Weighting(Learner(class_weights="aligned"))
+    weighting = Weighting(Learner(class_weights="aligned"), 3)
     weighting.record_class_counts([labels_of(100, 200, 700), labels_of(2, 0, 0)], [0, 1])
     assert np.exp(weighting.log_shares()) == pytest.approx(SHARES, abs=0.05)
 
 
 def test_the_noise_of_small_samples_is_not_taken_for_bias():
     """The vehicles draw 20 records each from the same shares, so nothing needs correcting."""
-    weighting, rng = Weighting(Learner(class_weights="aligned")), np.random.default_rng(0)
+    weighting, rng = Weighting(Learner(class_weights="aligned"), 3), np.random.default_rng(0)
     shards = [labels_of(*counts) for counts in rng.multinomial(20, SHARES, 500)]
     weighting.record_class_counts(shards, range(500))
     assert weighting.record_weights(labels_of(5, 5, 10)) == pytest.approx(1)
