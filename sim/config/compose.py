@@ -5,6 +5,7 @@ The settings and the parts are slow to import, so they load only once Hydra has 
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -180,13 +181,12 @@ def _sweep_jobs(given: list[str], first: DictConfig) -> list[Job]:
         raise SimError("hydra/sweeper: only the basic sweeper works here. List the values to try.")
     replaced = set(map(key_of, customs_for(given)))
     listed = first.hydra.sweeper.params or {}
-    preset = [
-        f"{key}={values}"
-        for key, values in listed.items()
-        if key not in replaced and not _lost_its_choice(str(key), given)
-    ]
+    preset = [f"{key}={values}" for key, values in listed.items() if key not in replaced]
+    # Where the user picks a group's choices, none of them need take the experiment's option.
+    typed = {key_of(line).removesuffix("._target_") for line in given}
+    optional = [key for key in listed if key not in typed and key.partition(".")[0] in typed]
     jobs: dict[str, Job] = {}
-    for job in _jobs(combinations([*preset, *given])):
+    for job in _jobs(combinations([*preset, *given], optional)):
         if (twin := jobs.setdefault(repr(job.settings), job)) is not job:
             raise SimError(
                 f"Two jobs have the same settings, and would count twice: [{twin}] and [{job}]. "
@@ -195,31 +195,35 @@ def _sweep_jobs(given: list[str], first: DictConfig) -> list[Job]:
     return list(jobs.values())
 
 
-def _lost_its_choice(key: str, given: list[str]) -> bool:
-    """Tell whether an experiment's option, such as mechanism.budgeting, suits no typed choice."""
-    group, _, option = key.partition(".")
-    typed = [line for line in given if key_of(line) in (group, f"{group}._target_")]
-    if group not in GROUPS or option in ("", "_target_") or not typed:
-        return False
-    choices = (line for lines in combinations(typed) for line in with_custom(lines))
-    return not any(has_option(line, key) for line in choices if key_of(line) == group)
-
-
 def _jobs(variants: Iterable[list[str]]) -> Iterator[Job]:
     """Compose a job for each list of overrides with one value each."""
     composed: dict[tuple[str, ...], DictConfig] = {}
     for lines in variants:
-        # Composing is slow, so jobs that differ only in their seed share the work.
-        seeds = [line for line in lines if line.startswith("seed=")]
-        others = tuple(line for line in lines if line not in seeds)
-        if others not in composed:
-            composed[others] = compose(with_custom(others))
-        config = composed[others]
-        for line in seeds:
-            config.seed = parse(line).value()
+        # Composing is slow, so jobs that differ only in plain values share the work.
+        plain = _plain_values(lines)
+        form = tuple(key_of(line) if line in plain else line for line in lines)
+        if form not in composed:
+            composed[form] = compose(with_custom(lines))
+        config = composed[form]
+        with _plain_errors():
+            for line in plain:
+                OmegaConf.update(config, key_of(line), parse(line).value())
         HydraConfig.instance().set_config(config)
         job = job_of(config)
-        yield replace(job, overrides=[line for line in lines if line in (*job.overrides, *seeds)])
+        yield replace(job, overrides=[line for line in lines if line in (*job.overrides, *plain)])
+
+
+def _plain_values(lines: list[str]) -> list[str]:
+    """Return the lines, such as learner.rate=0.1, that replace a value which no other touches."""
+    keys = list(map(key_of, lines))
+    blocks = tuple(key_of(line) for line in lines if "={" in line or line.startswith("~"))
+    return [
+        line
+        for line in lines
+        if re.match(r"(seed|(?!hydra)\w+(\.[a-z]\w*)+)=", line)
+        and keys.count(key_of(line)) == 1
+        and not line.startswith(blocks)
+    ]
 
 
 def _tuning_of(config: DictConfig, lines: Sequence[str]) -> Tuning:

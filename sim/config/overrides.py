@@ -2,7 +2,7 @@
 
 import inspect
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import product
 
 import hydra
@@ -103,23 +103,24 @@ def with_custom(lines: Sequence[str]) -> list[str]:
     return [*(line for line in customs_for(lines) if key_of(line) not in keys), *lines]
 
 
-def combinations(lines: Sequence[str]) -> Iterator[list[str]]:
+def combinations(lines: Sequence[str], optional: Collection[str] = ()) -> Iterator[list[str]]:
     """Yield the lines of each job, in the order of Hydra's sweeper. Of equal keys the last counts.
 
     Where a sweep lists several choices of a part, each option goes only to those that it is for.
     So `selector=lis,mine.A +selector.x=1,2` gives three jobs: `lis`, and `mine.A` with each x.
+    An option that suits no choice is left for Hydra to refuse, unless its key is `optional`.
     """
     axes = {
         each.get_key_element(): [spelled_out(line, lines) for line in _values(each)]
         for each in map(parse, lines)
     }
     levels = [line for axis in axes.values() for line in axis]
-    owners = {key: _owners(key, levels) for key in axes}
+    owners = {key: _owners(key, levels, optional=key in optional) for key in axes}
     for job in product(*axes.values()):
         unused = {
             key: line
             for key, line in zip(axes, job, strict=True)
-            if owners[key] and owners[key].isdisjoint(job)
+            if (choices := owners[key]) is not None and choices.isdisjoint(job)
         }
         # A choice runs once, however many values are listed for an option that it does not take.
         if all(line == axes[key][0] for key, line in unused.items()):
@@ -149,27 +150,27 @@ def has_option(choice: str, key: str) -> bool:
     )
 
 
-def _owners(key: str, levels: list[str]) -> set[str]:
-    """Return the choices that the option `key` is meant for. If there are none, it goes to all.
+def _owners(key: str, levels: list[str], *, optional: bool) -> set[str] | None:
+    """Return the choices that the option `key` is meant for, or None if it goes to every job.
 
     With a plus it is for the named classes that take it. Without one it is for the YAML choices
     that have it, and for the named classes if the whole group has it, such as `audit.records`.
     """
     group, _, option = key_of(key).partition(".")
     if group not in GROUPS or option in ("", "_target_"):
-        return set()
+        return None
     if not key.startswith("+"):
         choices = {line for line in levels if key_of(line) == group}
         own = {line for line in levels if key_of(line) == f"{group}._target_"}
         if not (own and has_option(f"{group}=custom", key_of(key))):
             own = set()
-        several = len(choices | own) > 1
-        having = {line for line in choices if several and has_option(line, key_of(key))}
-        return (having | own) or choices
+        in_doubt = optional or len(choices | own) > 1
+        owners = own | {line for line in choices if in_doubt and has_option(line, key_of(key))}
+        return owners if optional else owners or choices or None
     from sim.config.parts import import_class  # The parts are slow to import.
 
     classes = {line: parse(line).value() for line in levels if key_of(line) == f"{group}._target_"}
-    owners, known = set[str](), list[str]()
+    owners, known = set(), list[str]()
     for line, target in classes.items():
         parameters = inspect.signature(import_class(group, target)).parameters if target else {}
         known += parameters
@@ -181,4 +182,4 @@ def _owners(key: str, levels: list[str]) -> set[str]:
         raise SimError(
             f"{key}: {names} takes no such option. Choose from {', '.join(known) or 'none'}."
         )
-    return owners
+    return owners or None

@@ -149,10 +149,10 @@ def tune(folder: Path, request: Request) -> Request:
             )
         lines = [*search.lines, *search.overrides(search.best)]
         lines.append(f"{CHOSEN}=[{','.join(map(key_of, search.space))}]")
-        tests += [[*lines, f"seed={seed}"] for seed in search.seeds]
+        tests += jobs_like(request, [[*lines, f"seed={seed}"] for seed in search.seeds])
         print(_describe(search), file=sys.stderr)
-        _set_aside_earlier_winners(folder, request, search)
-    return replace(request, jobs=jobs_like(request, tests))
+        _set_aside_earlier_winners(folder, search, tests[-1])
+    return replace(request, jobs=tests)
 
 
 def _searches(request: Request) -> list[_Search]:
@@ -180,12 +180,12 @@ def _trial_jobs(request: Request, search: _Search, points: list[Point]) -> list[
 
 def _run_wave(folder: Path, request: Request, searches: list[_Search], size: int) -> None:
     """Try `size` more points for each method, all in one sweep, and note their scores."""
-    trials = []
+    trials, jobs = [], []
     for search in searches:
-        sizes = [len(values) for values in search.space.values()]
-        for point in next_wave(sizes, search.scores, size):
-            trials.append((search, point, _trial_jobs(request, search, [point])))
-    if jobs := [job for *_, jobs in trials for job in jobs]:
+        points = next_wave([len(values) for values in search.space.values()], search.scores, size)
+        trials += [(search, point) for point in points]
+        jobs += _trial_jobs(request, search, points)
+    if jobs:
         folder.mkdir(parents=True, exist_ok=True)
         run_sweep(folder, replace(request, jobs=jobs))
         # A run is repeatable, so a failure that is the candidate's own comes again.
@@ -193,9 +193,9 @@ def _run_wave(folder: Path, request: Request, searches: list[_Search], size: int
             print("Some trials failed, and get a second try.", file=sys.stderr)
             run_sweep(folder, replace(request, jobs=jobs))
     places = iter(folders_of(jobs, folder))
-    for search, point, own in trials:
-        score, row = _score([next(places) for _ in own], request.tuning.measure)
-        search.scores[point], search.rows[point] = score, row
+    for search, point in trials:
+        own = [next(places) for _ in request.tuning.seeds]
+        search.scores[point], search.rows[point] = _score(own, request.tuning.measure)
 
 
 def _score(places: list[Path | None], measure: str | None) -> tuple[float, dict[str, Any]]:
@@ -247,13 +247,12 @@ def _require_same_inputs(folder: Path) -> None:
         )
 
 
-def _set_aside_earlier_winners(folder: Path, request: Request, search: _Search) -> None:
+def _set_aside_earlier_winners(folder: Path, search: _Search, winner: Job) -> None:
     """Take out of the sweep a method's tests of other settings than those that now won.
 
     An earlier search may have counted a failure that has since passed. Its runs are kept.
     """
     tuned = [*map(key_of, search.space)]
-    (winner,) = jobs_like(request, [[*search.lines, *search.overrides(search.best)]])
 
     def method(lines: list[str]) -> set[str]:
         free = (*tuned, "threads")

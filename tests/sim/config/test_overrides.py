@@ -59,6 +59,21 @@ def test_a_class_replaces_the_choice_of_a_method_or_an_experiment():
     assert parts("selector", line.replace("selector=lis,", "selector._target_=")) == [mine]
 
 
+@pytest.mark.parametrize(
+    "line",
+    [
+        "learner.rate=0.1,0.2 learner.hidden=[4,4],[] seed=0,1 evaluation.split_seed=${seed}",
+        "learner.rate=0.1,0.2 learner.steps=3 learner={steps:7}",
+        "learner.rate=0.1,0.2 learner.steps=3 ++learner.steps=7",
+        "aggregator=fedadam,fedavgm aggregator.rate=1,2 fleet.ghz=1,null",
+    ],
+)
+def test_a_sweeps_job_is_the_one_that_its_lines_give_alone(line):
+    jobs = request_of(line.split(), multirun=True).jobs
+    assert jobs[-1] != jobs[0]
+    assert jobs[-1] == request_of(jobs[-1].overrides).jobs[0]
+
+
 def test_hydras_other_spellings_keep_their_meaning():
     def first(line, **options):
         return request_of(line.split(), **options).jobs[0]
