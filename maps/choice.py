@@ -6,9 +6,10 @@ import geopandas as gpd
 import shapely
 
 from maps.accidents.load import AccidentSource
-from maps.districts.cells import Points, lay_cells, share_in_britain
+from maps.districts.cells import lay_cells, share_in_britain
 from maps.districts.load import DistrictSource, load_districts
 from maps.errors import InputError
+from maps.io.coordinates import Points
 from maps.io.crs import NATIONAL_GRID
 from maps.traces.fixes import trace_positions
 from maps.traces.load import TraceSource
@@ -74,10 +75,9 @@ def choose_map(
 
 def _trace_points(trace: TraceSource, notes: list[str]) -> Points:
     """Return where a trace lies. A table's metres are the National Grid's if they fit Britain."""
-    found = trace_positions(trace)
-    points = Points(found.x, found.y, found.crs, "the trace")
+    points = trace_positions(trace)
     on_grid = replace(points, crs=NATIONAL_GRID)
-    if found.crs is None and not found.plain and share_in_britain(on_grid) >= _PARTLY:
+    if points.crs is None and share_in_britain(on_grid) >= _PARTLY:
         notes.append(
             "The trace names no coordinate system, and is read as the British National Grid, "
             "which it fits. Set trace.crs if it is in another."

@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 from maps.accidents.files import DTYPES
 from maps.accidents.load import Accidents, AccidentSource, load_accidents
 from maps.choice import choose_map
-from maps.districts.cells import LOCAL, Points, map_extent
 from maps.districts.load import DistrictSource
 from maps.districts.locate import locate
 from maps.districts.region import named_region, region_of_records, with_neighbours
 from maps.errors import InputError
 from maps.io.cells import Mask
+from maps.io.coordinates import LOCAL, Points, map_extent
 from maps.roads.load import RoadSource, districts_with_roads, place_roads, read_roads
 from maps.traces.load import Trace, TraceSource, load_trace
 from maps.traffic.estimates import traffic_of_points, traffic_of_roads, traffic_of_trace

@@ -1,7 +1,8 @@
 """Read a DataFrame's cells as numbers, categories, days and hours, in a form that is already known.
 
 `maps.io` works out how a file writes its numbers and dates. A saved model must read new rows
-without it, so the model stores that form, and these functions apply it.
+without it, so the model stores that form, and these functions apply it. A test holds the two
+to the same spellings.
 """
 
 from collections.abc import Callable, Sequence
@@ -24,7 +25,7 @@ HOUR_UNITS = {"h": 1, "hhmm": 100, "hhmmss": 10_000, "days": 1 / 24, "min": 60, 
 _PADDING = " \t\r\n\u00a0\u202f\u200b\ufeff\"'"
 _MISSING = ("", "null", "na", "n/a", "#n/a", "nan", "nat", "none", "<na>", "\\n", "-", ".", "?")
 _CLOCK = (
-    r"^(?:(?P<date>.*?\d)(?:t|,?\s+(?:at\s+)?))?"
+    r"^(?:(?P<date>.*?\d|0 days)(?:t|,?\s+(?:at\s+)?))?"
     r"(?P<hour>\d{1,2})(?P<rest>[:h]\d\d.*|\.\d\d(?:\s*[ap].*)?|\s*[ap]\.?m\.?)$"
 )
 

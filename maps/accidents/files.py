@@ -12,17 +12,17 @@ from maps.accidents import stats19
 from maps.accidents.categories import CONDITIONS
 from maps.accidents.coding import OTHER_TABLES
 from maps.accidents.headers import ABROAD, fault_of, row_unit
-from maps.accidents.moments import DateOrder
 from maps.accidents.placing import OFF_MAP
-from maps.districts.cells import map_extent
 from maps.errors import InputError
 from maps.io import limits
 from maps.io.cache import Entry
 from maps.io.columns import ColumnFinder, describe_columns
-from maps.io.formats import matching_tables
+from maps.io.coordinates import map_extent
+from maps.io.formats import offer_files, offer_tables
 from maps.io.repeats import repeated
 from maps.io.table import Table, filter_rows
-from maps.wording import list_faults, list_some
+from maps.io.times import DateOrder
+from maps.wording import list_some
 
 DTYPES = {"district": "int16", "weekday": "int8", "second": "int32", "hour": "int8"}
 DTYPES |= dict.fromkeys([*CONDITIONS, "severity"], "int8")
@@ -38,8 +38,7 @@ def compact(records: pd.DataFrame) -> pd.DataFrame:
 
 
 def read_files(
-    files: list[Path],
-    needed: list[Path],
+    files: dict[Path, bool],
     years: list[int],
     districts: gpd.GeoDataFrame,
     finder: ColumnFinder,
@@ -47,38 +46,37 @@ def read_files(
 ) -> Entry:
     """Read every table of accidents as an entry for the cache.
 
-    A file in `needed` must hold such a table. Any other is skipped with a note if it has none.
+    A file marked True must hold such a table. Any other is skipped with a note if it has none.
     """
     parts: list[pd.DataFrame] = []
     notes: list[str] = []
-    skipped: list[str] = []
     unread = Counter[str]()
-    for file in files:
-        faults: list[str] = []
-        before = len(parts)
-        for table in matching_tables(
-            file, finder.known, lambda table: fault_of(table, finder), faults, header=finder.header
-        ):
-            rows, remarks = stats19.read_rows(table, districts, finder, order)
-            if fault := _fault_in_rows(table, rows, finder):
-                faults.append(f"{table.name} {fault}.")
-                continue
-            parts.append(rows)
-            notes += remarks
-            unread.update(table.dropped)
-            limits.check("accidents.path", sum(map(len, parts)), limits.ROWS, "rows")
-        if file in needed and len(parts) == before:
-            raise _no_table_error(faults)
-        skipped += faults
-    if not parts:
-        raise _no_table_error(skipped)
+
+    def take(table: Table) -> str | None:
+        if fault := fault_of(table, finder):
+            return fault
+        rows, remarks = stats19.read_rows(table, districts, finder, order)
+        if fault := _fault_in_rows(table, rows, finder):
+            return fault
+        parts.append(rows)
+        notes.extend(remarks)
+        unread.update(table.dropped)
+        limits.check("accidents.path", sum(map(len, parts)), limits.ROWS, "rows")
+        return None
+
+    skipped = offer_files(
+        files,
+        lambda file: offer_tables(file, take, known=finder.known, header=finder.header),
+        setting="accidents.path",
+        cure=lambda faults: OTHER_TABLES if all(ABROAD in fault for fault in faults) else CURE,
+    )
     notes += [f"Skipped: {fault}" for fault in skipped]
     rows = pd.concat(parts, ignore_index=True)
     parts.clear()  # This frees the memory before the next copy is made.
 
     kept, dropped = filter_rows(len(rows), _reasons_to_drop(rows, years))
     if not kept.any():
-        raise _no_rows_error(files, rows, dropped, districts, notes)
+        raise _no_rows_error(list(files), rows, dropped, districts, notes)
     if absent := sorted(set(years) - set(rows["year"].unique().tolist())):
         notes.append(f"accidents.years: no row is from {', '.join(map(str, absent))}.")
     alike = np.count_nonzero(repeated(rows["event_hash"].to_numpy()[kept]))
@@ -120,12 +118,6 @@ def _reasons_to_drop(rows: pd.DataFrame, years: list[int]) -> dict[str, Any]:
         "no time": rows["second"] < 0,
         "no place on the map": rows["district"] < 0,
     }
-
-
-def _no_table_error(faults: list[str]) -> InputError:
-    """Build the error for files in which no table of accidents was found."""
-    cure = OTHER_TABLES if all(ABROAD in fault for fault in faults) else CURE
-    return InputError(f"accidents.path: {list_faults(faults, 3)} {cure}")
 
 
 def _no_rows_error(

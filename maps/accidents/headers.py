@@ -5,9 +5,8 @@ import re
 import numpy as np
 import pyarrow as pa
 
-from maps.io import cells
+from maps.io import cells, coordinates
 from maps.io.columns import ColumnFinder, ColumnSetting, describe_columns
-from maps.io.crs import in_britain
 from maps.io.table import Table
 
 ABROAD = "its first rows lie outside Britain"
@@ -42,12 +41,9 @@ HEADERS = {
     "datetime": "datetime timestamp dateandtime accidentdatetime collisiondatetime",
     "weekday": "dayofweek weekday dayoftheweek dayname day aday",
     "year": "year accidentyear collisionyear",
+    **coordinates.HEADERS,
     "easting": "locationeastingosgr easting gridrefeasting eastings",
     "northing": "locationnorthingosgr northing gridrefnorthing northings",
-    "longitude": "longitude lon lng long",
-    "latitude": "latitude lat",
-    "x": "x pointx xcoord xcoordinate",
-    "y": "y pointy ycoord ycoordinate",
     "district_code": "localauthorityonsdistrict districtcode ladcode",
     "district": "localauthoritydistrict district districtname districtarea localauthority borough "
     "boroughname",
@@ -92,7 +88,7 @@ def fault_of(table: Table, finder: ColumnFinder) -> str | None:
         "time column": has & {"time", "datetime", "date"},
         "date or weekday column": has & {"date", "datetime", "weekday"},
         "columns for the place": (
-            any(has >= {*pair} for pair in finder.POSITIONS) or has & {"district", "district_code"}
+            any(has >= {*pair} for pair in coordinates.PAIRS) or has & {"district", "district_code"}
         ),
     }
     if not (lacks := [what for what, met in needs.items() if not met]):
@@ -120,6 +116,6 @@ def _place_abroad(table: Table) -> str | None:
             return None
         middles.append(float(np.median(degrees)))
     longitude, latitude = middles
-    if in_britain(longitude, latitude) or in_britain(latitude, longitude):
+    if any(-9 < east < 2 and 49.8 < north < 61 for east, north in (middles, middles[::-1])):
         return None
     return f"near latitude {latitude:.1f}, longitude {longitude:.1f}"

@@ -17,7 +17,6 @@ from maps.accidents.categories import FEATURES, SEVERITY
 from maps.accidents.dft import fetch_collisions
 from maps.accidents.files import CURE, DTYPES, compact, read_files
 from maps.accidents.headers import column_finder
-from maps.accidents.moments import DateOrder
 from maps.accidents.synthetic import MODEL_FILE, synthesize
 from maps.districts.load import load_districts
 from maps.errors import InputError
@@ -25,8 +24,9 @@ from maps.io import cells, limits
 from maps.io.cache import cached, hash_files, hash_map
 from maps.io.columns import ColumnSetting
 from maps.io.formats import read_tables
-from maps.io.paths import table_files
+from maps.io.paths import as_list, mark_named, table_files
 from maps.io.table import Table
+from maps.io.times import DateOrder
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -132,19 +132,17 @@ def load_accidents(source: AccidentSource, districts: gpd.GeoDataFrame) -> Accid
         hashes = hash_files([MODEL_FILE])
         return Accidents(compact(records), True, source.count, {}, notes, hashes)
 
-    paths = [source.path] if isinstance(source.path, str | Path) else source.path
     finder = column_finder(source.columns)
-    if paths == ["dft"]:
-        files = needed = fetch_collisions(years)
+    if as_list(source.path) == ["dft"]:
+        files = dict.fromkeys(fetch_collisions(years), True)
     else:
-        files = table_files(paths, setting="accidents.path")
-        needed = [file for file in files if file in {Path(path).expanduser() for path in paths}]
-    hashes = hash_files(files)
-    key = [hashes, [file in needed for file in files], years, hash_map(districts)]
+        files = mark_named(table_files(source.path, setting="accidents.path"), source.path)
+    hashes = hash_files(list(files))
+    key = [hashes, list(files.values()), years, hash_map(districts)]
     arrays, report = cached(
         "accidents",
         [*key, source.columns, source.date_order],
-        lambda: read_files(files, needed, years, districts, finder, source.date_order),
+        lambda: read_files(files, years, districts, finder, source.date_order),
     )
     return Accidents(pd.DataFrame(arrays), synthetic=False, hashes=hashes, **report)
 

@@ -1,30 +1,28 @@
-"""Work out when each accident happened, from its date, weekday and time, which check each other."""
+"""Choose among an accident's date, weekday and time, which `maps.io.times` reads."""
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Literal
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from maps.accidents.categories import category_index
 from maps.accidents.coding import read_categories
 from maps.errors import InputError
 from maps.io import cells
-from maps.io.cells import Floats, Mask
-from maps.io.dates import (
+from maps.io.cells import Floats
+from maps.io.times import (
     BRITISH_ZONE,
     DAY,
+    DateOrder,
     Dates,
-    on_local_clock,
+    Weekdays,
+    clock_text,
     read_dates,
     read_times,
+    unix_unit,
     weekday_of,
 )
-
-DateOrder = Literal["day_first", "month_first"]
-Weekdays = NDArray[np.int8]
 
 # The other ways to number weekdays than STATS19's, with Monday's number and all the numbers used.
 _NUMBERINGS = {
@@ -32,9 +30,6 @@ _NUMBERINGS = {
     "0 for Monday": (0, range(7)),
     "0 for Sunday": (1, range(7)),
 }
-# A weekday column fits the dates if it agrees with this share of them. By chance a seventh agree.
-_FITTING_SHARE = 0.9
-_SAMPLE = 50_000  # The share is measured on at most this many rows.
 
 
 def read_moments(
@@ -70,19 +65,18 @@ def read_moments(
     for field in ("date", "datetime"):
         if field not in labels or not np.isnan(days + seconds).any():
             continue
-        written = _read_dates(labels[field], order)
-        dates, month_first_times = written, written.second
-        if british:
-            dates, month_first_times = _on_british_clock(written, "time" in labels, notes)
+        written = read_dates(labels[field], order)
+        if unix_unit(cells.column_numbers(labels[field].iloc[:100].astype("str"))) == 1:
+            notes.append(f"the {field} is read as seconds since 1970. If wrong, write YYYY-MM-DD.")
+        dates = _on_british_clock(written, "time" in labels, notes) if british else written
         if stated is None:
             stated, dates_win = _weekdays(name, labels, count, dates, doubtful_weekday, notes)
         day = dates.resolve(name, stated)
         if np.isnan(days).any() and (reason := dates.explain_order(day, stated)):
             notes.append(f"{reason} If that is wrong, set accidents.date_order.")
         days = np.where(np.isnan(days), day, days)
-        times = np.where(day == dates.day_first, dates.second, month_first_times)
-        if _hold_times(written) and (times > 0).any():
-            seconds = np.where(np.isnan(seconds), np.minimum(times, DAY - 1), seconds)
+        if written.has_clock(lenient=True) and ((times := dates.seconds_on(day)) > 0).any():
+            seconds = np.where(np.isnan(seconds), times, seconds)
     if stated is None:
         stated, dates_win = _weekdays(name, labels, count, None, doubtful_weekday, notes)
 
@@ -107,64 +101,33 @@ def _times_of_day(labels: Mapping[str, pd.Series], notes: list[str]) -> Floats:
         )
     if (bare := (cells.column_numbers(labels["time"]) > 0) & ~np.isnan(seconds)).any():
         row = int(bare.argmax())
-        hour, minute = divmod(int(seconds[row]) // 60, 60)
         notes.append(
             f"times are bare numbers, and are read so that {labels['time'].iloc[row].strip()} is "
-            f"{hour:02}:{minute:02}. If that is wrong, write them as HH:MM."
+            f"{clock_text(seconds[row])[:5]}. If that is wrong, write them as HH:MM."
         )
     return seconds
 
 
-def _read_dates(column: pd.Series, order: DateOrder | None) -> Dates:
-    """Parse dates in the user's order, if any. ArcGIS may give milliseconds since 1970."""
-    dates = read_dates(column)
-    if np.isnan(dates.day_first).all():
-        milliseconds = cells.column_numbers(column)
-        # These are the years 1979 to 2065. A smaller number may be a date such as 201902081742.
-        instants = np.where((milliseconds > 2.8e11) & (milliseconds < 3e12), milliseconds, np.nan)
-        if not np.isnan(instants).all():
-            day, second = np.divmod(instants // 1000, DAY)
-            return Dates(day, day, second, 0 * second)
-    if order:
-        day = getattr(dates, order)
-        return replace(dates, day_first=day, month_first=day)
-    return dates
-
-
-def _hold_times(dates: Dates) -> bool:
-    """Tell whether dates hold real times. Dates alone are often all at midnight, or all at noon."""
-    written = dates.second[~np.isnan(dates.second)]
-    return bool((written > 0).any() and (len(written) < 10 or np.ptp(written) > 0))
-
-
-def _on_british_clock(dates: Dates, times_apart: bool, notes: list[str]) -> tuple[Dates, Floats]:
+def _on_british_clock(dates: Dates, times_apart: bool, notes: list[str]) -> Dates:
     """Move instants to the British clock.
 
     ArcGIS writes a summer date as 23:00 of the day before, which is its midnight in UTC, and may
     leave out the zone. If the times stand in another column (`times_apart`), a column of only such
     midnights is taken to be in UTC.
-
-    Returns:
-        The dates, with the times of the day-first reading. Then the times of the month-first
-        reading, which may fall in another season.
     """
     late = dates.second == DAY - 3600
-    midnights = times_apart and late.any() and (late | ~(dates.second > 0)).all()
-    offset = np.where(late & midnights & np.isnan(dates.offset), 0, dates.offset)
-    if np.isnan(offset).all():
-        return dates, dates.second
-    day_first, second = on_local_clock(dates.day_first, dates.second, offset, BRITISH_ZONE)
-    month_first, other = day_first, second
-    if not np.array_equal(dates.day_first, dates.month_first, equal_nan=True):
-        month_first, other = on_local_clock(dates.month_first, dates.second, offset, BRITISH_ZONE)
-    if midnights and ((second == 0) | (other == 0))[late].all():
-        notes.append(
-            f"dates at 23:00, which is a British summer midnight in UTC: {late.sum():,}. "
-            "They count as the next day."
-        )
-    elif np.isnan(dates.offset).all():
-        return dates, dates.second
-    return Dates(day_first, month_first, second, offset), other
+    if times_apart and late.any() and (late | ~(dates.second > 0)).all():
+        offset = np.where(late & np.isnan(dates.offset), 0, dates.offset)
+        local = replace(dates, offset=offset).on_clock(BRITISH_ZONE)
+        if ((local.second == 0) | (local.month_first_second == 0))[late].all():
+            notes.append(
+                f"dates at 23:00, which is a British summer midnight in UTC: {late.sum():,}. "
+                "They count as the next day."
+            )
+            return local
+        if not np.isnan(dates.offset).all():
+            return local
+    return dates.on_clock(BRITISH_ZONE)
 
 
 def _weekdays(
@@ -197,12 +160,12 @@ def _weekdays(
         if any(map(str.isdigit, values)):
             notes.append("no date can confirm the weekday numbers. As in STATS19, 1 is Sunday.")
         return stated, False
-    if _fits(stated, dates):
+    if dates.agree_with(stated):
         return stated, doubtful
     numbers = cells.column_numbers(column)
     for numbering, (monday, used) in _NUMBERINGS.items():
         renumbered = np.where(np.isin(numbers, used), (numbers - monday) % 7, -1).astype(np.int8)
-        if (0 in used or not from_zero) and _fits(renumbered, dates, at_least=3):
+        if (0 in used or not from_zero) and dates.agree_with(renumbered, at_least=3):
             notes.append(
                 f"the weekday column counts from {numbering}, as the dates show, and not from 1 "
                 "for Sunday as STATS19 does. The dates are used."
@@ -211,13 +174,3 @@ def _weekdays(
     if from_zero:
         notes.append("the weekday column counts from 0, unlike STATS19, so the date is used.")
     return (unstated if doubtful and any(map(str.isdigit, values)) else stated), doubtful
-
-
-def _fits(stated: Weekdays, dates: Dates, at_least: int = 1) -> bool:
-    """Tell whether nearly all weekdays agree with their date, in one of its two readings."""
-    step = len(stated) // _SAMPLE + 1
-    stated = stated[::step]
-    readings = [weekday_of(days[::step]) for days in (dates.day_first, dates.month_first)]
-    both: Mask = (stated >= 0) & (np.maximum(*readings) >= 0)
-    agree = np.count_nonzero(both & ((stated == readings[0]) | (stated == readings[1])))
-    return bool(agree >= max(at_least, _FITTING_SHARE * np.count_nonzero(both)))

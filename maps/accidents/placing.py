@@ -8,12 +8,14 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
+from maps.districts.cells import share_on
 from maps.districts.load import load_districts
 from maps.districts.locate import locate
 from maps.districts.names import match_districts
 from maps.io import cells
 from maps.io.cells import Floats, Mask
-from maps.io.crs import DEGREES, NATIONAL_GRID, Crs, guess_system, points_extent, transform
+from maps.io.coordinates import SYSTEM_NAMES, Points
+from maps.io.crs import DEGREES, NATIONAL_GRID, Crs, transform
 
 Rows = NDArray[np.int32]
 
@@ -76,11 +78,11 @@ def place_accidents(
     by_name, strays = (rows < 0) & (named >= 0), np.count_nonzero(stray)
     systems: list[tuple[str, str, Crs]] = [*_SYSTEMS]
     if "x" in coordinates and not by_name.all():
-        system, words = guess_system(coordinates["x"], coordinates["y"])
+        system = Points(coordinates["x"], coordinates["y"]).guess_system()
         systems = [("x", "y", system or districts.crs)]
         x, y = transform(coordinates["x"], coordinates["y"], systems[0][2], districts.crs)
         rows = _locate_points(districts, x, y, named >= 0)
-        notes.append(f"x and y are read as {words}.")
+        notes.append(f"x and y are read as {SYSTEM_NAMES[system]}.")
     if not (rows >= 0).any():
         notes += _describe_off_map(districts, coordinates, systems)
     if coordinates.keys() - {"x", "y"} and by_name.any():
@@ -121,17 +123,16 @@ def _describe_off_map(
     """Return a note on where points lie that all miss the map, or that their axes are swapped."""
     for east, north, crs in reversed(systems):
         if east in coordinates and north in coordinates:
-            given = np.flatnonzero(np.abs(coordinates[east]) + np.abs(coordinates[north]) > 2)
-            given = given[:: len(given) // _SAMPLE + 1]
-            x, y = coordinates[east][given], coordinates[north][given]
-            if not len(given):
+            points = Points(coordinates[east], coordinates[north], crs)
+            points = points.without_placeholders().sample(_SAMPLE)
+            if not len(points.x):
                 continue
-            if np.mean(locate(districts, *transform(y, x, crs, districts.crs)) >= 0) > 0.9:
+            if share_on(points.swapped(), districts) > 0.9:
                 return [
                     f"{OFF_MAP}, but they fit it with {east} and {north} swapped. "
                     "Name the two columns the other way round in accidents.columns."
                 ]
-            return [f"{OFF_MAP}. They lie at {points_extent(x, y, crs)}."]
+            return [f"{OFF_MAP}. They lie at {points.extent()}."]
     return []
 
 

@@ -15,15 +15,17 @@ from numpy.typing import NDArray
 from maps.accidents import coding
 from maps.accidents.categories import CONDITIONS, SCALES
 from maps.accidents.headers import DOUBTFUL_WEEKDAYS, SEVERITY_KEYS, label_columns
-from maps.accidents.moments import DateOrder, read_moments
+from maps.accidents.moments import read_moments
 from maps.accidents.placing import place_accidents
 from maps.io import cells, repeats
 from maps.io.cells import Floats
 from maps.io.columns import ColumnFinder
+from maps.io.coordinates import HEADERS as COORDINATES
 from maps.io.crs import NATIONAL_GRID
 from maps.io.table import Table
+from maps.io.times import DateOrder
 
-_NUMBERS = {field for pair in ColumnFinder.POSITIONS for field in pair}
+_NUMBERS = set(COORDINATES)
 # Programs add these columns on export, so one accident has other values in another export.
 _ROW_NUMBERS = {"objectid", "objectid1", "fid", "oid", "gid", "ogcfid", "id", "index", "row"}
 # The fields of a record are packed into one integer, with this many bits for each.

@@ -1,7 +1,5 @@
 """Lay square cells over data that comes with no map, anywhere on Earth or in plain metres."""
 
-from dataclasses import dataclass
-
 import geopandas as gpd
 import numpy as np
 import shapely
@@ -10,10 +8,10 @@ from maps.districts.load import MAX_DISTRICTS, load_districts
 from maps.districts.locate import locate
 from maps.errors import InputError
 from maps.io.cells import Floats, Mask
-from maps.io.crs import DEGREES, NATIONAL_GRID, Crs, points_extent, transform, utm_zone
+from maps.io.coordinates import LOCAL, Points
+from maps.io.crs import DEGREES, NATIONAL_GRID, transform, utm_zone
 
-LOCAL = "+proj=eqc +R=6371000 +units=m +type=crs"
-"""The system of a map in plain metres. It lets libraries work, and means no place on Earth."""
+__all__ = ["LOCAL", "Points", "lay_cells", "share_in_britain", "share_on"]
 
 _CELLS = 100  # About this many cells cover the bulk of the data.
 _MOST_ACROSS = 40  # The data spans at most this many cells, unless the user sets their size.
@@ -26,64 +24,16 @@ _UTM_REACH = 400_000.0  # metres from the middle, within which a UTM zone is tru
 _SAMPLE = 20_000  # points that decide whether the data lies in Britain
 
 
-@dataclass(frozen=True, eq=False)
-class Points:
-    """The positions of some data, from which a map can be chosen or made.
-
-    Attributes:
-        x: The eastings or longitudes, with shape (points,). NaN marks a missing position.
-        y: The northings or latitudes, likewise.
-        crs: Their coordinate system, or None for plain metres. On a map, those are the map's own.
-        name: What messages call the data, such as a file's name.
-    """
-
-    x: Floats
-    y: Floats
-    crs: Crs
-    name: str
-
-    @property
-    def on_earth(self) -> bool:
-        """Whether the positions are tied to the Earth."""
-        return self.crs is not None and self.crs != LOCAL
-
-    def on(self, districts: gpd.GeoDataFrame) -> tuple[Floats, Floats]:
-        """Return x and y in a map's metres.
-
-        Raises:
-            InputError: The points lie on the Earth, and the map is in plain metres.
-        """
-        if self.on_earth and districts.crs == LOCAL:
-            raise InputError(
-                f"{self.name} lies on the Earth ({self.extent()}), but the map is in plain metres. "
-                "Place the trace or roads with trace.crs or roads.crs."
-            )
-        return transform(self.x, self.y, self.crs or districts.crs, districts.crs)
-
-    def extent(self) -> str:
-        """Describe where the points lie, for a message."""
-        if self.on_earth:
-            return points_extent(self.x, self.y, self.crs)
-        return (
-            f"x {np.nanmin(self.x):.0f} to {np.nanmax(self.x):.0f} m, "
-            f"y {np.nanmin(self.y):.0f} to {np.nanmax(self.y):.0f} m"
-        )
-
-
-def map_extent(districts: gpd.GeoDataFrame) -> str:
-    """Describe where a map or a set of roads lies, in degrees or in plain metres."""
-    x, y = shapely.get_coordinates(districts.geometry.to_numpy()).T
-    return Points(x, y, districts.crs, "the map").extent()
+def share_on(points: Points, districts: gpd.GeoDataFrame, *, snap: float = 1000) -> float:
+    """Return the share of the known positions that lie on a map, or within `snap` metres of it."""
+    sample = points.sample(_SAMPLE)
+    found = locate(districts, *sample.on(districts), snap=snap) >= 0
+    return float(found.mean()) if len(found) else 0.0
 
 
 def share_in_britain(points: Points) -> float:
     """Return the share of the known positions that lie on the map of Great Britain."""
-    known = np.flatnonzero(_known(points))
-    if not points.on_earth or not len(known):
-        return 0.0
-    sample = known[:: len(known) // _SAMPLE + 1]
-    x, y = transform(points.x[sample], points.y[sample], points.crs, NATIONAL_GRID)
-    return float((locate(load_districts(), x, y) >= 0).mean())
+    return share_on(points, load_districts()) if points.on_earth else 0.0
 
 
 def lay_cells(points: Points, size: float | None = None) -> gpd.GeoDataFrame:
@@ -99,7 +49,7 @@ def lay_cells(points: Points, size: float | None = None) -> gpd.GeoDataFrame:
     Raises:
         InputError: No position is known, or `size` makes too many cells.
     """
-    known = _known(points)
+    known = points.known
     x, y, crs = points.x[known], points.y[known], LOCAL
     if points.on_earth:
         longitude, latitude = transform(x, y, points.crs, DEGREES)
@@ -125,12 +75,6 @@ def lay_cells(points: Points, size: float | None = None) -> gpd.GeoDataFrame:
         )
     cells.attrs = {"notes": notes, "hashes": {}, "cell_m": float(side)}
     return cells
-
-
-def _known(points: Points) -> Mask:
-    """Mark the real positions. On the Earth, 0, 0 is what a receiver with no position reports."""
-    known: Mask = np.isfinite(points.x) & np.isfinite(points.y)
-    return known & ((points.x != 0) | (points.y != 0)) if points.on_earth else known
 
 
 def _flat_crs(longitude: Floats, latitude: Floats) -> str:

@@ -16,6 +16,7 @@ from maps.districts.locate import locate
 from maps.districts.names import territories_of, territory_of
 from maps.errors import InputError
 from maps.io.cache import Entry, cached, hash_files
+from maps.io.columns import position_of
 from maps.io.crs import DEGREES, NATIONAL_GRID, reproject, transform, utm_zone
 from maps.io.paths import EMBEDDED
 from maps.io.shapes import read_shapes, shape_files
@@ -177,10 +178,8 @@ def _codes_and_names(
     listed = ", ".join(columns) or "none"
 
     def chosen(header: str, setting: str) -> pd.Series:
-        # An exact match goes before one that differs in case or spaces.
-        for own in sorted(columns, key=lambda own: own != header):
-            if own.strip().casefold() == header.strip().casefold():
-                return columns[own]
+        if (position := position_of(header, list(columns))) is not None:
+            return list(columns.values())[position]
         raise InputError(f"districts.{setting}: {file} has no '{header}'. Its columns: {listed}.")
 
     def likely(patterns: tuple[str, ...]) -> list[pd.Series]:

@@ -7,7 +7,8 @@ import numpy as np
 import pyarrow as pa
 
 from maps.io import cells
-from maps.io.table import Table, header_key
+from maps.io.columns import position_of
+from maps.io.table import Table
 
 
 def headers_of(table: Table, names: Sequence[str] | None) -> list[str]:
@@ -25,12 +26,10 @@ def headers_of(table: Table, names: Sequence[str] | None) -> list[str]:
     return headers
 
 
-def position_of(name: str, headers: Sequence[str]) -> int | None:
-    """Find a header as written, else in any spelling. With no header, 3 means "column 3"."""
-    if name in headers:
-        return headers.index(name)
-    keys, key = [header_key(header) for header in headers], header_key(name)
-    return next((keys.index(k) for k in (key, f"column{key}") if key and k in keys), None)
+def column_at(name: str, headers: Sequence[str]) -> int | None:
+    """Find a header in any spelling. With no header, 3 means "column 3"."""
+    position = position_of(name, headers)
+    return position_of(f"column {name}", headers) if position is None and name else position
 
 
 def header_is_data(table: Table) -> bool:

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +13,14 @@ from numpy.typing import NDArray
 
 from maps.errors import InputError
 from maps.events.column import Column, from_arrays
-from maps.events.headers import header_is_data, headers_of, position_of, starts_with_header
+from maps.events.headers import column_at, header_is_data, headers_of, starts_with_header
 from maps.io import cells, limits
 from maps.io.cache import Entry, cached, hash_files
 from maps.io.columns import describe_columns
-from maps.io.formats import matching_tables
-from maps.io.paths import table_files
+from maps.io.formats import offer_files, offer_tables
+from maps.io.paths import mark_named, table_files
 from maps.io.table import Table, header_key
-from maps.wording import list_cells, list_faults, list_some
+from maps.wording import list_cells, list_some
 
 _COPIES = 3  # Joining a column's parts, and encoding them later, each take about as much again.
 
@@ -52,7 +53,7 @@ class EventTable:
     def column(self, name: str, setting: str) -> str:
         """Return the header that a user means by `name`, or raise `InputError` about `setting`."""
         headers = list(self.frame.columns)
-        if (position := position_of(name, headers)) is None:
+        if (position := column_at(name, headers)) is None:
             raise InputError(
                 f"{setting}: {self.name} has no column {name!r}. "
                 f"Its columns are {list_cells(headers, 60)}."
@@ -98,15 +99,10 @@ def load_events(
     Raises:
         InputError: A file cannot be read, or no table has the label and some rows.
     """
-    files = table_files(path, setting="dataset.path")
-    given = {Path(entry).expanduser() for entry in ([path] if isinstance(path, str) else path)}
-    needed = [file in given for file in files]
-    hashes = hash_files(files)
-    arrays, report = cached(
-        "events",
-        [hashes, needed, label, names],
-        lambda: _read_files(dict(zip(files, needed, strict=True)), label, names, reserve),
-    )
+    files = mark_named(table_files(path, setting="dataset.path"), path)
+    hashes = hash_files(list(files))
+    key = [hashes, list(files.values()), label, names]
+    arrays, report = cached("table", key, lambda: _read_files(files, label, names, reserve))
     columns = {name: from_arrays(arrays, str(at)) for at, name in enumerate(report["decimals"])}
     tables = [(name, count) for name, count in report.pop("tables")]
     name = list_some([name for name, _ in tables], 1)
@@ -124,33 +120,22 @@ def _read_files(
     """Read the tables as an entry for the cache. A file marked True must hold a usable table."""
     known = {header_key(label or "")} - {""}
     stack = _Stack(label or "", reserve)
-    skipped: list[str] = []
 
-    def fault_of(table: Table) -> str | None:
+    def take(table: Table) -> str | None:
         if names and len(names) != len(table.header):
             return f"has {len(table.header)} columns, and dataset.columns names {len(names)}"
         if names and starts_with_header(table):
             return "has a header already, so leave out dataset.columns"
-        if label is not None and position_of(label, headers_of(table, names)) is not None:
-            return None
+        if label is not None and column_at(label, headers := headers_of(table, names)) is not None:
+            has_rows = stack.add(table, headers)
+            return None if has_rows else "has a header but no rows. Give a table with rows"
         lacks = f"has no column {label!r}" if label else "needs dataset.label"
         columns = f"Its columns are {list_cells(names)}" if names else describe_columns(table)
         cure = "the column of classes" if table.has_header or names else "a column's number from 1"
         return f"{lacks}. {columns}. Set dataset.label to {cure}"
 
-    for file, needed in files.items():
-        faults: list[str] = []
-        before = len(stack.tables)
-        for table in matching_tables(
-            file, known, fault_of, faults, header=False if names else None
-        ):
-            if not stack.add(table, headers_of(table, names)):
-                faults.append(f"{table.name} has a header but no rows. Give a table with rows.")
-        if needed and len(stack.tables) == before:
-            raise InputError(f"dataset.path: {list_faults(faults, 2)}")
-        skipped += faults
-    if not stack.tables:
-        raise InputError(f"dataset.path: {list_faults(skipped, 2)}")
+    offer = partial(offer_tables, take=take, known=known, header=False if names else None)
+    skipped = offer_files(files, offer, setting="dataset.path")
     stack.notes += [f"Skipped: {fault.partition('. ')[0].rstrip('.')}." for fault in skipped]
     return stack.entry()
 
@@ -168,7 +153,7 @@ class _Stack:
 
     def add(self, table: Table, headers: list[str]) -> bool:
         """Append a table's rows, and tell whether it had any."""
-        start, label_at = self._rows, position_of(self._wanted, headers)
+        start, label_at = self._rows, column_at(self._wanted, headers)
         columns: list[Column] = []
         for block in table.blocks():
             columns = columns or self._columns_for(headers, label_at)
@@ -192,10 +177,10 @@ class _Stack:
     def entry(self) -> Entry:
         """Return the arrays of each column, under its position, and the rest as metadata."""
         total = sum(count for _, count in self.tables)
-        if partial := [name for name, column in self._columns.items() if column.rows < total]:
+        if patchy := [name for name, column in self._columns.items() if column.rows < total]:
             self.notes.append(
                 f"Only some of the tables have these columns, which are empty in the others' "
-                f"rows: {list_cells(partial)}."
+                f"rows: {list_cells(patchy)}."
             )
         arrays: dict[str, NDArray[Any]] = {}
         for at, column in enumerate(self._columns.values()):

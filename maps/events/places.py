@@ -5,10 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from maps.districts.cells import Points, share_in_britain
+from maps.districts.cells import share_in_britain
 from maps.errors import InputError
 from maps.events.headers import words_of
 from maps.events.load import EventTable
+from maps.io.coordinates import SYSTEM_NAMES, Points
 from maps.io.crs import DEGREES, NATIONAL_GRID, parse_crs, transform
 from maps.io.table import header_key
 
@@ -68,18 +69,16 @@ def find_points(
     metres = grid or axes
     in_degrees = _as(degrees[1], DEGREES) if degrees else None
     if metres and _is_british(metres[1], in_degrees):
-        notes.append(_taken(metres[0], "the British National Grid"))
+        notes.append(_taken(metres[0], SYSTEM_NAMES[NATIONAL_GRID]))
         return _filled(_as(metres[1], NATIONAL_GRID), in_degrees)
     if degrees:
-        notes.append(_taken(degrees[0], "longitude and latitude"))
-        return in_degrees
+        return _guess_system(degrees[1], degrees[0], notes)
     if grid:
         return _guess_system(grid[1], grid[0], notes)
     for pair in _pairs(events, *_AXES):
         points = _read(events, pair)
         if points and _SAYS_DEGREES.search(header_key(pair[0])) and _are_degrees(points):
-            notes.append(_taken(pair, "longitude and latitude"))
-            return _as(points, DEGREES)
+            return _guess_system(points, pair, notes)
     if axes:
         notes.append(
             f"If {' and '.join(axes[0])} are coordinates, give their system with dataset.crs, "
@@ -107,12 +106,9 @@ def _pairs(events: EventTable, across: str, up: str) -> Iterator[tuple[str, str]
 
 def _read(events: EventTable, pair: tuple[str, str]) -> Points | None:
     """Read two columns as plain metres, or return None if no row has a position."""
-    x, y = map(events.numbers, pair)
-    # Many tables write a position that is not known as 0, 0 or as -1, -1.
-    known = ~np.isnan(x + y) & ~((x == y) & np.isin(x, (0, -1)))
-    if not known.any():
-        return None
-    return Points(np.where(known, x, np.nan), np.where(known, y, np.nan), None, events.name)
+    points = Points(events.numbers(pair[0]), events.numbers(pair[1]), None, events.name)
+    points = points.without_placeholders()
+    return points if points.known.any() else None
 
 
 def _as(points: Points, crs: object) -> Points:
@@ -125,26 +121,22 @@ def _as(points: Points, crs: object) -> Points:
                 f"{points.extent().replace(' m', '')}. Give their own system, and check that "
                 "dataset.x is the longitude."
             )
-        x, y = (np.where((np.abs(x) <= 360) & (np.abs(y) <= 90), v, np.nan) for v in (x, y))
+        x, y = (np.where(points.valid_as_degrees, v, np.nan) for v in (x, y))
     return Points(x, y, str(crs), points.name)
 
 
 def _guess_system(points: Points, pair: tuple[str, str], notes: list[str]) -> Points:
     """Take coordinates for degrees, else for the British grid, else for plain metres."""
-    if _are_degrees(points):
-        system, meaning = DEGREES, "longitude and latitude"
-    elif _is_british(points, None):
-        system, meaning = NATIONAL_GRID, "the British National Grid"
-    else:
-        system, meaning = None, "plain metres"
-    notes.append(_taken(pair, meaning))
+    system = (
+        DEGREES if _are_degrees(points) else NATIONAL_GRID if _is_british(points, None) else None
+    )
+    notes.append(_taken(pair, SYSTEM_NAMES[system] if system else "plain metres"))
     return _as(points, system) if system else points
 
 
 def _are_degrees(points: Points) -> bool:
     """Tell whether most of the known positions could be longitudes and latitudes."""
-    possible = (np.abs(points.x) <= 360) & (np.abs(points.y) <= 90)
-    return bool(2 * possible.sum() > np.isfinite(points.x).sum())
+    return bool(2 * points.valid_as_degrees.sum() > points.known.sum())
 
 
 def _is_british(metres: Points, degrees: Points | None) -> bool:

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from maps.accidents.categories import category_index
 from maps.errors import InputError
@@ -14,10 +13,8 @@ from maps.events.headers import words_of
 from maps.events.load import EventTable
 from maps.io import cells
 from maps.io.cells import Floats
-from maps.io.dates import DAY, Dates, on_local_clock, read_dates, read_times, weekday_of
 from maps.io.table import header_key
-
-Weekdays = NDArray[np.int8]
+from maps.io.times import DAY, Weekdays, read_dates, read_times, unix_unit, weekday_of
 
 _SAMPLE = 2000  # cells that show what a column holds
 _OF_EVENT = "(accident|collision|crash|incident|event|occ|occurrence|output|start|u)?"
@@ -30,28 +27,27 @@ _DATE_PARTS = [
     re.compile(rf"{_OF_EVENT}({names})")
     for names in ("year|an|annee|jahr|ano|año", "month|mois|monat|mes", "day|jour|tag|dia")
 ]
-_SAYS_DATE = re.compile(r"date|timestamp|fecha|datum|^time$")
+_SAYS_DATE = re.compile(r"date|timestamp|fecha|datum")
 _ANOTHER_MOMENT = {"end", "birth", "dob", "updated", "modified", "reported", "notified"}
 
 
 def holds_dates(column: pd.Series) -> bool:
     """Tell whether a column is one of dates. Bare numbers count only under a header that fits."""
-    sample = sample_of(column)
-    if sample.empty or (_are_numbers(sample) and not _SAYS_DATE.search(_key(column))):
+    if (sample := sample_of(column)).empty:
         return False
-    if _are_numbers(sample) and _key(column) == "time" and not _unix_unit(sample):
-        return False  # Seconds since some start would pass for Excel's days.
-    dates = parse_dates(sample)
-    return bool(np.mean(~np.isnan(np.fmax(dates.day_first, dates.month_first))) >= 0.9)
+    key, numbers = header_key(str(column.name)), cells.column_numbers(sample)
+    # Under "time", seconds since some start would pass for Excel's days.
+    fits = _SAYS_DATE.search(key) or (key == "time" and unix_unit(numbers))
+    return bool(
+        (fits or np.isnan(numbers).mean() >= 0.5) and read_dates(sample).known.mean() >= 0.9
+    )
 
 
 def holds_times(column: pd.Series) -> bool:
     """Tell whether a column is one of times of day that are written as such, like 17:42."""
     sample = sample_of(column)
-    if sample.empty or _are_numbers(sample):
-        return False
-    has_clock = sample.str.contains(r"(?i)\d[:h]\d\d|\d\s*[ap]\.?m").to_numpy(bool)
-    return bool(np.mean(has_clock & ~np.isnan(read_times(sample))) >= 0.9)
+    timed = sample.str.contains(r"(?i)\d[:h]\d\d|\d\s*[ap]\.?m").to_numpy(bool)
+    return bool(timed.any() and np.mean(timed & ~np.isnan(read_times(sample))) >= 0.9)
 
 
 def sample_of(column: pd.Series) -> pd.Series:
@@ -67,20 +63,6 @@ def as_text(column: pd.Series) -> pd.Series:
     codes, numbers = pd.factorize(column.astype(np.float64))
     words = pd.Index([repr(number).removesuffix(".0") for number in numbers.tolist()], dtype="str")
     return pd.Series(pd.Categorical.from_codes(codes, words), column.index, name=column.name)
-
-
-def parse_dates(column: pd.Series) -> Dates:
-    """Parse dates as `read_dates` does, and also seconds or milliseconds since 1970."""
-    if not (unit := _unix_unit(sample_of(column))):
-        return read_dates(as_text(column))
-    days, seconds = np.divmod(cells.column_numbers(as_text(column)) // unit, DAY)
-    return Dates(days, days, seconds, np.zeros(len(days)))
-
-
-def has_clock(seconds: Floats) -> bool:
-    """Tell whether dates hold a time. Dates alone are often all written with one or two hours."""
-    written = seconds[~np.isnan(seconds)]
-    return len(np.unique(written)) > 2 or (len(written) < 10 and bool((written % 3600).any()))
 
 
 def find_times(
@@ -177,28 +159,24 @@ def _read_days(
         return read_dates(as_text(stamps)).day_first, np.full(len(stamps), np.nan)
     if len(headers) != 1:
         raise InputError("dataset.date takes one column, or three for the year, month and day.")
-    dates = parse_dates(events.frame[headers[0]])
-    fits = (weekday_of(dates.day_first) == hint) | (weekday_of(dates.month_first) == hint)
-    hint = hint if np.mean(fits) >= 0.9 else None  # Its numbers may start on another day.
+    written = read_dates(as_text(events.frame[headers[0]]))
+    dates = written.on_clock(time_zone(zone)) if zone else written
+    if hint is not None and not dates.agree_with(hint):
+        hint = None  # Its numbers may start on another day.
     days = dates.resolve(f"{events.name}, in {headers[0]},", hint)
-    either = np.isnan(dates.day_first) == np.isnan(dates.month_first)
-    if hint is None and either.all() and (np.abs(dates.day_first - dates.month_first) > 0).any():
-        notes.append(
-            f"The dates in {headers[0]} are read day first, though the month could be. "
-            "If that is wrong, write them as YYYY-MM-DD."
-        )
-    seconds = dates.second
-    timed, zoned = has_clock(seconds), ~np.isnan(days + seconds + dates.offset)
-    if zone and zoned.any():
-        days, seconds = on_local_clock(days, seconds, dates.offset, time_zone(zone))
-    elif not timed:
-        days = days + (zoned & (seconds > DAY / 2))  # A local midnight was written in UTC.
-    elif zoned.any() and not dates.offset[zoned].any():
+    if reason := dates.explain_order(days, hint):
+        notes.append(f"In {headers[0]}, {reason} If that is wrong, write them as YYYY-MM-DD.")
+    seconds = dates.seconds_on(days)
+    unmoved = ~np.isnan(days + seconds + dates.offset) & (not zone)
+    if not written.has_clock():
+        # An evening in UTC is how the next day's local midnight is written.
+        return days + (unmoved & (seconds > DAY / 2)), np.full(len(days), np.nan)
+    if unmoved.any() and not dates.offset[unmoved].any():
         notes.append(
             f"The times in {headers[0]} are in UTC, and are used as they are. For local times, "
             "set dataset.timezone, such as America/New_York."
         )
-    return days, np.minimum(seconds, DAY - 1) if timed else np.full(len(days), np.nan)
+    return days, seconds
 
 
 def time_zone(name: str) -> zoneinfo.ZoneInfo:
@@ -231,20 +209,3 @@ def _weekdays(column: pd.Series, notes: list[str] | None = None) -> Weekdays:
 
 def _first(pattern: re.Pattern[str], headers: list[str]) -> str | None:
     return next((name for name in headers if pattern.fullmatch(header_key(name))), None)
-
-
-def _key(column: pd.Series) -> str:
-    return header_key(str(column.name))
-
-
-def _are_numbers(sample: pd.Series) -> bool:
-    return bool(np.mean(~np.isnan(cells.to_numbers(cells.to_arrow(sample), "."))) > 0.5)
-
-
-def _unix_unit(sample: pd.Series) -> int | None:
-    """Return 1 or 1000 if the cells count seconds or milliseconds from 1970 to a recent time."""
-    numbers = cells.to_numbers(cells.to_arrow(sample), ".")
-    for unit in (1, 1000):
-        if len(numbers) and np.mean((numbers > 3e8 * unit) & (numbers < 4e9 * unit)) >= 0.9:
-            return unit
-    return None

@@ -1,6 +1,6 @@
 """Turn files into tables and shapes, whatever they are about.
 
-`paths` and `download` find the files. `archives` unpacks them, `formats` opens them as a `Table`,
-and `shapes` as geometry. `layout` finds a table's header, and `columns` what each column holds.
-`cells` and `dates` parse the values, and `cache` keeps the results.
+`paths` and `download` find the files, `archives` unpacks them, and `formats` opens them as a
+`Table`. `columns` finds what each column holds. `cells`, `times` and `coordinates` read the values
+for every input, and `cache` keeps the results.
 """

@@ -4,9 +4,9 @@ import functools
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
 
 from maps.errors import InputError
+from maps.io.coordinates import PAIRS
 from maps.io.table import Table, header_key
 from maps.wording import list_some
 
@@ -32,8 +32,6 @@ class ColumnFinder:
     Raises:
         InputError: The setting names a field that does not exist, or names one twice.
     """
-
-    POSITIONS: ClassVar = (("easting", "northing"), ("longitude", "latitude"), ("x", "y"))
 
     setting: str
     headers: Mapping[str, str]
@@ -108,13 +106,13 @@ class ColumnFinder:
         return {field: found[field] for field in self.headers if field in found}
 
     def find_with_position(self, table: Table) -> dict[str, str]:
-        """Like `find`, for a reader whose fields include all the pairs in `POSITIONS`.
+        """Like `find`, for a reader whose fields include all the `PAIRS` of coordinates.
 
         A pair that the user named shuts out the others. A bare x and y count only if no other
         pair is there.
         """
         found = self.find(table)
-        whole = [pair for pair in self.POSITIONS if {*pair} <= found.keys()]
+        whole = [pair for pair in PAIRS if {*pair} <= found.keys()]
         used = [pair for pair in whole if self.named.keys() & {*pair}]
         used = used or [pair for pair in whole if pair != ("x", "y")] or whole
         unused = {field for pair in [*whole, ("x", "y")] if pair not in used for field in pair}
@@ -150,12 +148,18 @@ def describe_columns(table: Table) -> str:
     return f"Its columns are {list_some(names, _LISTED) or 'unnamed'}"
 
 
+def position_of(name: str, headers: Sequence[str]) -> int | None:
+    """Find a header as written, else without its padding, else in any spelling."""
+    for simplify in (str, str.strip, header_key):
+        names = [simplify(header) for header in headers]
+        if simplify(name).strip() and simplify(name) in names:
+            return names.index(simplify(name))
+    return None
+
+
 def _position_of(table: Table, name: str | int) -> int | None:
-    """Find a column by its header as written, else in any spelling, else by its number from 1."""
-    if isinstance(name, str):
-        for simplify in (str.strip, header_key):
-            names = [simplify(cell) for cell in table.header]
-            if simplify(name) and simplify(name) in names:
-                return names.index(simplify(name))
+    """Find a column by its header, else by its number from 1."""
+    if isinstance(name, str) and (position := position_of(name, table.header)) is not None:
+        return position
     number = int(name) if re.fullmatch("[0-9]{1,9}", str(name)) else 0
     return number - 1 if 1 <= number <= len(table.header) else None

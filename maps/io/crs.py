@@ -14,6 +14,7 @@ Crs = str | pyproj.CRS | None
 
 NATIONAL_GRID = "EPSG:27700"
 DEGREES = "EPSG:4326"
+WEB_MERCATOR = "EPSG:3857"
 
 # PROJ would pick a method by the grid files that happen to be installed. Ordnance Survey's
 # Helmert shift is good to a few metres and gives every machine the same answer.
@@ -73,41 +74,10 @@ def parse_crs(text: str, *, setting: str) -> pyproj.CRS:
         ) from error
 
 
-def in_britain(longitude: float, latitude: float) -> bool:
-    """Tell whether a point lies within the box of degrees around the United Kingdom."""
-    return -9 < longitude < 2 and 49.8 < latitude < 61
-
-
 def utm_zone(longitude: float, latitude: float) -> str:
     """Return the coordinate system of the UTM zone in which a place lies."""
     zone = int((longitude + 180) // 6) % 60 + 1
     return f"EPSG:{(32600 if latitude >= 0 else 32700) + zone}"
-
-
-def guess_system(x: Floats, y: Floats) -> tuple[str | None, str]:
-    """Guess from their size which system the bare x and y of a GIS export are in.
-
-    Returns:
-        The system, or None for the map's own metres, and its name for a note.
-    """
-    given = ~np.isnan(x + y) & (np.abs(x) + np.abs(y) > 2)
-    east, north = (np.median(x[given]), np.median(y[given])) if given.any() else (0, 0)
-    if abs(east) <= 180 and abs(north) <= 90:
-        return DEGREES, "longitude and latitude"
-    if -1e6 < east < 2e5 and 6.4e6 < north < 8.7e6:  # This is where Britain lies on web maps.
-        return "EPSG:3857", "Web Mercator metres"
-    return None, "the map's own metres"
-
-
-def points_extent(x: ArrayLike, y: ArrayLike, crs: Crs) -> str:
-    """Describe where some points lie, in degrees, for an error message."""
-    longitude, latitude = transform(x, y, crs, DEGREES)
-    if np.isnan(longitude).all():
-        return "no place on Earth"
-    return (
-        f"longitude {np.nanmin(longitude):.3f} to {np.nanmax(longitude):.3f}, "
-        f"latitude {np.nanmin(latitude):.3f} to {np.nanmax(latitude):.3f}"
-    )
 
 
 def reproject(shapes: gpd.GeoDataFrame, crs: Crs) -> gpd.GeoDataFrame:

@@ -16,8 +16,8 @@ from tqdm import tqdm
 from maps.errors import InputError
 from maps.io import limits
 from maps.io.cache import Entry, cache_folder, cached, digest
-from maps.io.dates import DAY
 from maps.io.formats import read_tables
+from maps.io.times import DAY
 
 PAUSES = (1.0, 4.0)  # seconds before each further try
 TIMEOUT = 30.0  # seconds

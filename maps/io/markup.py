@@ -8,8 +8,8 @@ from pathlib import Path
 from xml.parsers import expat
 
 from maps.errors import InputError
-from maps.io import delimited
 from maps.io.archives import Source, open_sources
+from maps.io.formats import delimited
 
 COMMENT = "!--"
 

@@ -7,7 +7,7 @@ from pathlib import Path, PurePath
 from maps.errors import InputError
 
 EMBEDDED = Path(__file__).parents[1] / "embedded"
-TABLE_FORMATS = "Give a CSV, xlsx or Parquet file, or a zip or gzip of one."
+GIVE_A_TABLE = "Give a CSV, xlsx or Parquet file, or a zip or gzip of one."
 
 _TABLE_SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".xlsx", ".xlsm", ".xls", ".parquet", ".pq"}
 _TABLE_SUFFIXES |= {".zip", ".gz", ".bz2", ".xz", ".tar", ".tgz"}
@@ -27,7 +27,7 @@ def table_files(
         InputError: An entry is empty, does not exist or holds no table.
     """
     files: dict[Path, Path] = {}
-    for entry in [path] if isinstance(path, str | PurePath) else path:
+    for entry in as_list(path):
         if not str(entry).strip():
             raise InputError(f"{setting} is empty. Give a file, a folder or a pattern.")
         place = Path(entry).expanduser()
@@ -40,12 +40,23 @@ def table_files(
             # A wide pattern also catches the notes and maps that lie beside the tables.
             found = [file for file in found if looks_like_table(PurePath(file.name), also)] or found
         if not found:
-            raise InputError(f"{setting}: {entry} holds no table. {TABLE_FORMATS}")
+            raise InputError(f"{setting}: {entry} holds no table. {GIVE_A_TABLE}")
         for file in found:
             files.setdefault(file.resolve(), file)
     if not files:
         raise InputError(f"{setting} is an empty list. Give at least one file.")
     return list(files.values())
+
+
+def mark_named(files: Sequence[Path], path: str | Sequence[str]) -> dict[Path, bool]:
+    """Mark the files that `path` names outright, and not through a folder or a pattern."""
+    named = {Path(entry).expanduser() for entry in as_list(path)}
+    return {file: file in named for file in files}
+
+
+def as_list(names: str | Sequence[str] | None) -> list[str]:
+    """Return a setting that takes one name or several as a list."""
+    return [str(names)] if isinstance(names, str | PurePath) else list(names or [])
 
 
 def _files_at(place: Path, also: Collection[str]) -> list[Path]:

@@ -2,10 +2,13 @@
 
 import io
 import json
+import os
 import re
 import tempfile
 import warnings
 import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +19,9 @@ from maps.errors import InputError
 from maps.io import limits
 from maps.io.archives import check_packed, open_sources
 from maps.io.crs import DEGREES, NATIONAL_GRID, parse_crs
-from maps.io.offline import NO_NETWORK, gdal_offline
 
+NO_NETWORK = "offline://none"
+"""A proxy whose scheme curl does not know, so that a request fails before anything is opened."""
 MAX_BYTES = 4 * 2**30
 _END_BYTES = 4096
 _JSON_SUFFIXES = {".geojson", ".json", ".topojson"}
@@ -107,6 +111,26 @@ def read_shapes(
             "British National Grid."
         )
     return shapes.set_crs(system, allow_override=True)
+
+
+@contextmanager
+def gdal_offline() -> Iterator[None]:
+    """Make each of GDAL's requests fail at once, since it has no switch that turns them off.
+
+    An ordinary file can name an address: GML saved from a WFS server names its schema, and old
+    GeoJSON links to its coordinate system.
+    """
+    import pyogrio  # Only users' files need GDAL.
+
+    options = dict.fromkeys(["GDAL_HTTP_PROXY", "GDAL_HTTPS_PROXY"], NO_NETWORK)
+    before = {name: pyogrio.get_gdal_config_option(name) for name in options}
+    exempt = {name: os.environ.pop(name) for name in ("no_proxy", "NO_PROXY") if name in os.environ}
+    pyogrio.set_gdal_config_options(options)
+    try:
+        yield
+    finally:
+        pyogrio.set_gdal_config_options(before)
+        os.environ.update(exempt)
 
 
 def _partial_notes(file: Path, ends: bytes, features: int) -> list[str]:

@@ -17,6 +17,7 @@ from maps.wording import list_some
 Columns = list[pa.Array]
 Reader = Callable[[], Iterator[Columns]]
 
+BATCH_ROWS = 65_536  # A typed format yields this many rows at a time.
 CUT_OFF = "cut off"  # The reason under which a partial last row is counted.
 FILE = "#file"  # The key of the column that `join_tables` adds.
 
@@ -141,6 +142,10 @@ class Table:
     def numbers(self, column: pd.Series) -> Floats:
         """Parse a column by this table's decimal mark, with NaN where a cell is no number."""
         return cells.to_numbers(cells.to_arrow(column), self.decimal)
+
+    def text(self, column: pd.Series) -> pd.Series:
+        """Return a column as trimmed text, with "3.0" as "3" and with NULL and NA missing."""
+        return cells.to_text(column)
 
     def _filled_blocks(self, positions: Sequence[int]) -> Iterator[Columns]:
         """Yield the blocks, with only the rows that hold something at one of these positions."""

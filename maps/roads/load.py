@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from maps.districts.cells import LOCAL, map_extent
 from maps.errors import InputError
 from maps.io.cache import hash_files
+from maps.io.coordinates import LOCAL, map_extent
 from maps.io.crs import reproject
 from maps.io.shapes import read_shapes, shape_files
 from maps.roads import sumo

@@ -9,9 +9,9 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from maps.districts.cells import LOCAL
 from maps.errors import InputError
 from maps.io import markup
+from maps.io.coordinates import LOCAL
 from maps.io.crs import parse_crs
 from maps.io.sumo_network import network_location
 

@@ -11,26 +11,27 @@ import numpy as np
 import pyarrow.parquet
 import shapely
 
-from maps.districts.cells import LOCAL, Points
 from maps.errors import InputError
 from maps.io import cells
 from maps.io.columns import ColumnFinder, ColumnSetting, describe_columns
-from maps.io.crs import DEGREES, Crs, guess_system, parse_crs
-from maps.io.formats import matching_tables
+from maps.io.coordinates import HEADERS, LOCAL, SYSTEM_NAMES, Points
+from maps.io.crs import DEGREES, Crs, parse_crs
+from maps.io.formats import NoTableError, offer_tables, read_tables
 from maps.io.shapes import read_shapes
 from maps.io.table import Table
 
 MAP_SUFFIXES = {".shp", ".gpkg", ".fgb", ".gml", ".geojson", ".json", ".topojson", ".geoparquet"}
 MAP_SUFFIXES |= {".kml", ".kmz", ".gpx", ".gdb", ".osm", ".pbf"}
 
-_HEADERS = {
-    "longitude": "longitude lon lng long sitelongitude sitelon sitelng londeg lonwgs84",
-    "latitude": "latitude lat sitelatitude sitelat latdeg latwgs84",
-    "easting": "easting eastings east",
-    "northing": "northing northings north",
-    "x": "x xm posx xcoord pointx",
-    "y": "y ym posy ycoord pointy",
+_OWN_HEADERS = {
+    "longitude": "sitelongitude sitelon sitelng londeg lonwgs84",
+    "latitude": "sitelatitude sitelat latdeg latwgs84",
+    "easting": "east",
+    "northing": "north",
+    "x": "xm posx",
+    "y": "ym posy",
 }
+_HEADERS = {name: f"{HEADERS[name]} {keys}" for name, keys in _OWN_HEADERS.items()}
 # A row of OpenCelliD starts with its radio, and has the longitude and latitude in columns 7 and 8.
 _RADIOS = {"GSM", "CDMA", "UMTS", "LTE", "NR", "NBIOT"}
 _OPENCELLID = {"longitude": "#7", "latitude": "#8"}
@@ -62,31 +63,18 @@ class StationReader:
     def __post_init__(self) -> None:
         self._finder = ColumnFinder("channel.columns", _HEADERS, self.columns)
 
-    def read(self, file: Path) -> list[str]:
-        """Add a file's stations, and return a sentence on each table in it that has none."""
-        faults: list[str] = []
+    def read(self, file: Path) -> list[str | None]:
+        """Add a file's stations, and answer as `offer_tables` does."""
         if _is_map(file):
             self._read_map(file)
-            return faults
+            return [None]
         known, header = self._finder.known, self._finder.header
         # A title or a damaged cell can make the first row of OpenCelliD look like a header.
-        first = next(matching_tables(file, known, lambda _: None, [], header=header), None)
-        if first and first.header[0].strip().upper() in _RADIOS and not self.columns:
-            header = False
-        for table in matching_tables(file, known, self._fault, faults, header=header):
-            if not self._read_table(table):
-                faults.append(f"{table.name} has no rows. Give a row for each station.")
-        return faults
-
-    def _fault(self, table: Table) -> str | None:
-        """Say why a table cannot be used, or return None if it can."""
-        if (fault := self._finder.fault(table)) or self._position_columns(table):
-            return fault
-        example = "{longitude:NAME,latitude:NAME}" if table.has_header else "[longitude,latitude]"
-        return (
-            f"has no longitude and latitude, nor x and y. {describe_columns(table)}. "
-            f"Name them as in 'channel.columns={example}'"
-        )
+        with suppress(NoTableError):
+            first = next(read_tables(file, known=known, header=header))
+            if first.header[0].strip().upper() in _RADIOS and not self.columns:
+                header = False
+        return offer_tables(file, self._read_table, known=known, header=header)
 
     def _position_columns(self, table: Table) -> dict[str, str]:
         """Return the keys of the two columns of coordinates by their fields, east before north."""
@@ -101,9 +89,16 @@ class StationReader:
         pair = next((pair for pair in pairs if {*pair} <= found.keys()), ())
         return {name: found[name] for name in pair}
 
-    def _read_table(self, table: Table) -> bool:
-        """Add a table's positions, and tell whether it had any rows."""
-        keys = self._position_columns(table)
+    def _read_table(self, table: Table) -> str | None:
+        """Add a table's positions, or say why it has none."""
+        if fault := self._finder.fault(table):
+            return fault
+        if not (keys := self._position_columns(table)):
+            pair = "{longitude:NAME,latitude:NAME}" if table.has_header else "[longitude,latitude]"
+            return (
+                f"has no longitude and latitude, nor x and y. {describe_columns(table)}. "
+                f"Name them as in 'channel.columns={pair}'"
+            )
         blocks = [
             [cells.to_numbers(batch[key], table.decimal) for key in keys.values()]
             for batch in table.batches()
@@ -113,7 +108,7 @@ class StationReader:
             self.found.append(Points(x, y, self._system(table, keys, x, y), table.name))
         self.notes += table.notes
         self.dropped.update(table.dropped)
-        return bool(blocks)
+        return None if blocks else "has no rows. Give a row for each station"
 
     def _system(self, table: Table, keys: dict[str, str], x: cells.Floats, y: cells.Floats) -> Crs:
         """Return the system of a table's coordinates, or None for the map's own metres."""
@@ -121,11 +116,10 @@ class StationReader:
             return self.crs
         if "longitude" in keys:
             return DEGREES
-        system, meaning = (None, "the map's own metres") if self.plain else guess_system(x, y)
+        system = None if self.plain else Points(x, y).guess_system()
         cure = "" if self.plain else " If that is wrong, set channel.crs."
-        table.note(
-            f"{' and '.join(map(table.written, keys.values()))} are taken for {meaning}.{cure}"
-        )
+        pair = " and ".join(map(table.written, keys.values()))
+        table.note(f"{pair} are taken for {SYSTEM_NAMES[system]}.{cure}")
         return system
 
     def _read_map(self, file: Path) -> None:

@@ -9,20 +9,21 @@ import geopandas as gpd
 import numpy as np
 import pyproj
 
-from maps.districts.cells import LOCAL, Points, map_extent
+from maps.districts.cells import share_on
 from maps.districts.locate import locate
 from maps.errors import InputError
 from maps.io.cache import Entry, cached, hash_files
 from maps.io.cells import Floats
 from maps.io.columns import ColumnSetting
+from maps.io.coordinates import LOCAL, Points, map_extent
 from maps.io.crs import parse_crs
-from maps.io.paths import table_files
+from maps.io.formats import offer_files
+from maps.io.paths import as_list, mark_named, table_files
 from maps.io.shapes import shape_files
 from maps.stations.files import MAP_SUFFIXES, StationReader
 from maps.wording import list_some
 
 OFF_THE_MAP = "off the map and out of range"
-_SAMPLE = 5000  # positions that test whether the coordinates are swapped
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,21 +67,15 @@ def load_stations(
     """
     if crs:
         parse_crs(crs, setting="channel.crs")
-    path = str(path) if isinstance(path, Path) else path
-    named = [Path(each).expanduser() for each in ([path] if isinstance(path, str) else path)]
-    files = (
-        table_files(path, setting="channel.path", also=MAP_SUFFIXES)
-        if not _is_gdb(named)
-        else named
-    )
+    paths = as_list(str(path) if isinstance(path, Path) else path)
+    files = [Path(each).expanduser() for each in paths]
+    if len(files) != 1 or files[0].suffix.lower() != ".gdb":  # That folder is read as one file.
+        files = table_files(paths, setting="channel.path", also=MAP_SUFFIXES)
     hashes = hash_files([part for f in files for part in shape_files(str(f), setting="channel")])
-    needed, plain = [file in named for file in files], districts.crs == LOCAL
-
-    def read() -> Entry:
-        reader = StationReader(crs=crs, columns=columns, layer=layer, plain=plain)
-        return _read_files(reader, dict(zip(files, needed, strict=True)))
-
-    arrays, report = cached("stations", [hashes, needed, crs, columns, layer, plain], read)
+    marked, plain = mark_named(files, paths), districts.crs == LOCAL
+    reader = StationReader(crs=crs, columns=columns, layer=layer, plain=plain)
+    key = [hashes, list(marked.values()), crs, columns, layer, plain]
+    arrays, report = cached("stations", key, lambda: _read_files(reader, marked))
     found = [
         Points(arrays[str(at)][0], arrays[str(at)][1], system, name)
         for at, (name, system) in enumerate(report["tables"])
@@ -91,8 +86,12 @@ def load_stations(
     xy = np.concatenate([np.column_stack(points.on(districts)) for points in found])
     rows = len(xy) + dropped.total()
     near = locate(districts, *xy.T, snap=range_m) >= 0
-    if near.mean() < 0.1:
-        _refuse_if_swapped(found[0], districts)
+    if near.mean() < 0.1 and share_on(found[0].swapped(), districts, snap=0) > 0.5:
+        raise InputError(
+            f"channel.path: the stations of {found[0].name} ({found[0].extent()}) lie off the map, "
+            "but would fit it with their two coordinates swapped. Exchange the columns, or name "
+            "them the other way round, as in 'channel.columns={longitude:lat,latitude:lon}'."
+        )
     if not near.any():
         raise InputError(
             f"channel.path: every station of {name} ({len(xy):,}, at {found[0].extent()}) lies "
@@ -117,21 +116,9 @@ def load_stations(
     return StationFile(xy, dict(+dropped), notes, hashes)
 
 
-def _is_gdb(paths: list[Path]) -> bool:
-    """Tell whether a path is a file geodatabase, which is a folder that is read as one file."""
-    return len(paths) == 1 and paths[0].suffix.lower() == ".gdb"
-
-
 def _read_files(reader: StationReader, files: dict[Path, bool]) -> Entry:
     """Read the known positions as an entry for the cache. A file marked True must have some."""
-    skipped: list[str] = []
-    for file, needed in files.items():
-        before, faults = len(reader.found), reader.read(file)
-        if needed and len(reader.found) == before:
-            raise InputError(f"channel.path: {faults[0]}")
-        skipped += faults
-    if not reader.found:
-        raise InputError(f"channel.path: {skipped[0]}")
+    skipped = offer_files(files, reader.read, setting="channel.path")
     reader.notes += [f"Skipped: {fault.partition('. ')[0].rstrip('.')}." for fault in skipped]
     known = [_known_positions(points) for points in reader.found]
     rows = sum(len(points.x) for points in reader.found)
@@ -147,7 +134,7 @@ def _known_positions(points: Points) -> Floats:
     known = numbers = np.isfinite(x + y)
     if points.crs and pyproj.CRS(points.crs).is_geographic:
         # A latitude may pass 90 here, so that swapped columns are recognised later.
-        known = numbers & (np.abs(x) <= 360) & (np.abs(y) <= 180) & ((x != 0) | (y != 0))
+        known = points.known & (np.abs(x) <= 360) & (np.abs(y) <= 180)
     if not known.any():
         first = np.argmax(numbers)
         cause = f"({x[first]:g}, {y[first]:g}) is no place in degrees"
@@ -157,15 +144,3 @@ def _known_positions(points: Points) -> Floats:
             "Check channel.columns and channel.crs."
         )
     return np.array([x[known], y[known]])
-
-
-def _refuse_if_swapped(points: Points, districts: gpd.GeoDataFrame) -> None:
-    """Raise `InputError` if most of some points lie on the map once x and y are exchanged."""
-    every = len(points.x) // _SAMPLE + 1
-    swapped = Points(points.y[::every], points.x[::every], points.crs, points.name)
-    if (locate(districts, *swapped.on(districts), snap=0) >= 0).mean() > 0.5:
-        raise InputError(
-            f"channel.path: the stations of {points.name} ({points.extent()}) lie off the map, but "
-            "would fit it with their two coordinates swapped. Exchange the columns, or name them "
-            "the other way round, as in 'channel.columns={longitude:lat,latitude:lon}'."
-        )

@@ -8,9 +8,9 @@ from maps.errors import InputError
 from maps.io.cells import Floats
 from maps.io.crs import DEGREES, parse_crs
 from maps.io.sumo_network import Location
-from maps.traces.part import Part
+from maps.traces.evidence import FASTEST, SLOWEST, Paths
+from maps.traces.raw import RawTrace
 from maps.traces.source import TraceSource
-from maps.traces.steps import FASTEST, SLOWEST, Paths
 
 # These two stand in for the name of a system.
 MAP_METRES = "map"  # The file names no system, so its metres are those of whatever map is given.
@@ -25,24 +25,24 @@ SWAP_CURE = (
 _MARGIN = 1000.0  # metres by which a trace may leave its network
 
 
-def look_like_degrees(part: Part) -> bool:
+def look_like_degrees(raw: RawTrace) -> bool:
     """Tell whether positions are said to be degrees, or are valid ones that span under 20."""
-    if part.axes in ("degrees", "grid") or part.continuous:
-        return part.axes == "degrees"
-    x, y = part.fixes["x"].to_numpy(), part.fixes["y"].to_numpy()
+    if raw.axes in ("degrees", "grid") or raw.continuous:
+        return raw.axes == "degrees"
+    x, y = raw.fixes["x"].to_numpy(), raw.fixes["y"].to_numpy()
     known = ~np.isnan(x + y) & ((x != 0) | (y != 0))
     if not known.any():
         return False
     low, high = np.percentile([x[known], y[known]], [1, 99], axis=1)
     reach = np.abs([low, high]).max(axis=0)
     # A narrow table that is valid the other way round passes, so that `place` names the swap.
-    swapped = part.axes == "unstated" and (high - low < 2).all() and (reach <= [90, 180]).all()
+    swapped = raw.axes == "unstated" and (high - low < 2).all() and (reach <= [90, 180]).all()
     return bool(swapped or ((high - low < 20).all() and (reach <= [180, 90]).all()))
 
 
-def drive_like_degrees(part: Part, paths: Paths, time: Floats) -> bool:
+def drive_like_degrees(raw: RawTrace, paths: Paths, time: Floats) -> bool:
     """Tell whether x and y that span a continent or the date line give a speed only as degrees."""
-    if paths.in_degrees or part.axes == "grid" or part.continuous:
+    if paths.in_degrees or raw.axes == "grid" or raw.continuous:
         return False
     if np.mean((np.abs(paths.x) > 180) | (np.abs(paths.y) > 90)) > 0.01:
         return False
@@ -50,20 +50,25 @@ def drive_like_degrees(part: Part, paths: Paths, time: Floats) -> bool:
 
 
 def place(
-    part: Part, paths: Paths, time: Floats, source: TraceSource, network: Location | None
+    raw: RawTrace, paths: Paths, time: Floats, source: TraceSource, network: Location | None
 ) -> tuple[Floats, Floats, str]:
-    """Return x, y and the name of their system, and add any guess to the part's notes.
+    """Return x, y and the name of their system, and add any guess to `raw.notes`.
 
     Raises:
         InputError: Longitude and latitude are swapped, or `trace.crs` names no system.
     """
     if paths.in_degrees:
-        speed = 0.0 if part.axes == "degrees" else paths.steps(time).cruising_speed()
+        speed = 0.0 if raw.axes == "degrees" else paths.steps(time).cruising_speed()
         # A few metres of a simulation are valid degrees too, but at absurd speeds.
         if not speed > 100 * FASTEST:
-            return *_place_degrees(part, paths.x, paths.y, network), DEGREES
-        part.notes.append(
-            f"{part.name}: x and y are taken as metres, since as degrees they mean a speed of "
+            if unused := [f"trace.{key}" for key in ("crs", "offset") if getattr(source, key)]:
+                raw.notes.append(
+                    f"{raw.name}: the positions are degrees, so {' and '.join(unused)} had no "
+                    "effect. For metres, name them as easting and northing in trace.columns."
+                )
+            return *_place_degrees(raw, paths.x, paths.y, network), DEGREES
+        raw.notes.append(
+            f"{raw.name}: x and y are taken as metres, since as degrees they mean a speed of "
             f"{speed:,.0f} m/s. If that is wrong, check the unit of the times."
         )
 
@@ -74,47 +79,47 @@ def place(
     if location.crs is None:
         if source.offset:
             return x - source.offset[0], y - source.offset[1], MAP_METRES
-        return x, y, PLAIN_METRES if network or part.axes == "local" else MAP_METRES
+        return x, y, PLAIN_METRES if network or raw.axes == "local" else MAP_METRES
     if not source.offset and _lie_unshifted(x, y, location):
-        part.notes.append(
-            f"{part.name} fits trace.network only without its offset, so it is taken as the "
+        raw.notes.append(
+            f"{raw.name} fits trace.network only without its offset, so it is taken as the "
             "output of --fcd-output.utm. If that is wrong, set trace.offset."
         )
         location = replace(location, offset=[0.0, 0.0])
-    _note_rotation(part, location)
+    _note_rotation(raw, location)
     x, y, crs = location.place(x, y)
     return x, y, crs.to_wkt() if crs else PLAIN_METRES
 
 
 def _place_degrees(
-    part: Part, x: Floats, y: Floats, network: Location | None
+    raw: RawTrace, x: Floats, y: Floats, network: Location | None
 ) -> tuple[Floats, Floats]:
     """Return the longitudes and latitudes, with NaN for a fix at (0, 0)."""
-    if part.axes == "unstated":
-        part.notes.append(f"{part.name}: the positions are taken as degrees, longitude first.")
+    if raw.axes == "unstated":
+        raw.notes.append(f"{raw.name}: the positions are taken as degrees, longitude first.")
     if zeros := np.count_nonzero(at_zero := (x == 0) & (y == 0)):
-        part.notes.append(
-            f"{part.name}: {zeros:,} fixes lie at (0, 0), which a receiver reports before it has a "
+        raw.notes.append(
+            f"{raw.name}: {zeros:,} fixes lie at (0, 0), which a receiver reports before it has a "
             "position. They are dropped."
         )
         x = np.where(at_zero, np.nan, x)
     swapped = (np.abs(y) > 90) & (np.abs(y) <= 180) & (np.abs(x) <= 90)
     if swapped.sum() > np.count_nonzero(~np.isnan(x + y)) / 2:
         raise InputError(
-            f"{part.name} has latitudes such as {y[swapped][0]:g}, so longitude and latitude seem "
+            f"{raw.name} has latitudes such as {y[swapped][0]:g}, so longitude and latitude seem "
             f"to be swapped. {SWAP_CURE}"
         )
     if network and network.rotation:
-        _note_rotation(part, network)
+        _note_rotation(raw, network)
         return network.turn_back(x, y)
     return x, y
 
 
-def _note_rotation(part: Part, location: Location) -> None:
+def _note_rotation(raw: RawTrace, location: Location) -> None:
     """Add a note if the network was rotated."""
     if location.rotation:
-        part.notes.append(
-            f"trace.network was rotated by {location.rotation:g} degrees, so {part.name} is turned "
+        raw.notes.append(
+            f"trace.network was rotated by {location.rotation:g} degrees, so {raw.name} is turned "
             "back. That rotation stretches the roads, so speeds differ from SUMO's."
         )
 

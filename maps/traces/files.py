@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Callable, Hashable
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
+from typing import Any
 
 from maps.errors import InputError
 from maps.io import limits, markup
@@ -15,9 +16,9 @@ from maps.io.columns import ColumnSetting
 from maps.io.formats import tables_in
 from maps.io.paths import looks_like_table
 from maps.io.table import Table, join_tables
-from maps.traces.formats import cabs, gpx, ns2, porto, rome, sumo_table, sumo_xml, tdrive
+from maps.traces.formats import gpx, ns2, porto, sumo_table, sumo_xml, taxis
 from maps.traces.formats.gps import GpsReader
-from maps.traces.part import NoTraceError, Part, gather
+from maps.traces.raw import NoTraceError, RawTrace, gather
 from maps.wording import list_some
 
 SUFFIXES = frozenset({".xml", ".fcd", ".gpx", *ns2.SUFFIXES})
@@ -25,10 +26,10 @@ SUFFIXES = frozenset({".xml", ".fcd", ".gpx", *ns2.SUFFIXES})
 
 _SKIPS_SHOWN = 3
 
-TableReader = Callable[[Table], Part]
+TableReader = Callable[[Table], RawTrace]
 
 
-def read_parts(files: list[Path], columns: ColumnSetting, notes: list[str]) -> list[Part]:
+def read_raw_traces(files: list[Path], columns: ColumnSetting, notes: list[str]) -> list[RawTrace]:
     """Read all files that hold a trace, and add a note on the others.
 
     Raises:
@@ -42,13 +43,13 @@ def read_parts(files: list[Path], columns: ColumnSetting, notes: list[str]) -> l
             sources += 1
         if not sources:
             reader.skipped.append(f"{file.name} holds no table, XML or ns-2 file.")
-    parts, skipped = reader.finish(), reader.skipped
-    if not parts:
+    traces, skipped = reader.finish(), reader.skipped
+    if not traces:
         raise InputError(f"trace.path: {' '.join(skipped[:_SKIPS_SHOWN])}")
     notes += [f"Skipped for the trace: {reason}" for reason in skipped[:_SKIPS_SHOWN]]
     if len(skipped) > _SKIPS_SHOWN:
         notes.append(f"Skipped for the trace: {len(skipped) - _SKIPS_SHOWN:,} more files.")
-    return parts
+    return traces
 
 
 class _Reader:
@@ -57,12 +58,12 @@ class _Reader:
     def __init__(self, gps: GpsReader) -> None:
         self.skipped: list[str] = []
         self._gps = gps
-        self._parts: list[Part] = []
+        self._traces: list[RawTrace] = []
         self._fixes = self._held_bytes = 0
         self._tables: dict[tuple[TableReader, Hashable], list[Table]] = {}
-        self._paths: dict[Table | Part, Path] = {}
-        self._tracks: list[Part] = []
-        self._movements: list[Part] = []
+        self._paths: dict[Table | RawTrace, Path] = {}
+        self._tracks: list[RawTrace] = []
+        self._movements: list[RawTrace] = []
 
     def add(self, source: Source, file: Path) -> None:
         """Read or keep one unpacked source, which lies in `file`."""
@@ -81,8 +82,8 @@ class _Reader:
                 self._paths[table] = path
                 self._add_table(table)
 
-    def finish(self) -> list[Part]:
-        """Read the tables, and return all parts."""
+    def finish(self) -> list[RawTrace]:
+        """Read the tables, and return all raw traces."""
         self._skip_tables_with_no_vehicle()
         for (read, _), tables in self._tables.items():
             if len({table.stem for table in tables}) < len(set(map(self._paths.get, tables))):
@@ -90,10 +91,10 @@ class _Reader:
                 for table, label in zip(tables, self._labels(tables), strict=True):
                     table.name = label + PurePosixPath(table.name).suffix
             for joined in join_tables(tables):
-                self._read(functools.partial(read, joined), self._parts)
-        for parts in filter(None, (self._tracks, self._movements)):
-            self._parts.append(self._join_parts(parts))
-        return self._parts
+                self._read(functools.partial(read, joined), self._traces)
+        for traces in filter(None, (self._tracks, self._movements)):
+            self._traces.append(self._join_files(traces))
+        return self._traces
 
     def _count_held_bytes(self, source: Source) -> None:
         """Limit the small members of archives, which stay in memory while their tables wait."""
@@ -104,7 +105,7 @@ class _Reader:
     def _add_xml(self, source: Source, path: Path) -> None:
         root = markup.root_tag(source)
         if root == sumo_xml.ROOT:
-            self._read(lambda: sumo_xml.read(source), self._parts)
+            self._read(lambda: sumo_xml.read(source), self._traces)
         elif root.rpartition(":")[2] == gpx.ROOT:
             self._read(lambda: gpx.read(source, path.name.split(".")[0]), self._tracks, path)
         else:
@@ -117,7 +118,8 @@ class _Reader:
         fault = self._gps.fault_of(table)
         if not self._gps.finder.named:
             # Porto's polylines matter only in a table that has no plain positions.
-            for layout in (sumo_table, tdrive, cabs, rome, *([porto] if fault else [])):
+            layouts: list[Any] = [sumo_table, *taxis.FORMATS, *([porto] if fault else [])]
+            for layout in layouts:
                 if layout.recognises(table):
                     self._tables.setdefault((layout.read, None), []).append(table)
                     return
@@ -137,39 +139,41 @@ class _Reader:
         nameless = {
             table for group in own for table in group if not self._gps.names_vehicles(table)
         }
-        if self._parts or len(nameless) < sum(map(len, self._tables.values())):
+        if self._traces or len(nameless) < sum(map(len, self._tables.values())):
             for group in own:
                 lost = [table for table in group if table in nameless]
                 self.skipped += [f"{table.name} has no column for the vehicle." for table in lost]
                 group[:] = [table for table in group if table not in nameless]
 
-    def _read(self, read: Callable[[], Part], parts: list[Part], path: Path | None = None) -> None:
-        """Add the result of `read` to `parts`, or skip the file if it turns out to be no trace."""
+    def _read(
+        self, read: Callable[[], RawTrace], traces: list[RawTrace], path: Path | None = None
+    ) -> None:
+        """Add the result of `read` to `traces`, or skip the file if it turns out to be no trace."""
         try:
-            part = read()
+            raw = read()
         except NoTraceError as error:
             self.skipped.append(str(error))
             return
-        self._fixes += len(part.fixes)
+        self._fixes += len(raw.fixes)
         limits.check("trace.path", self._fixes, limits.FIXES, "fixes")
-        parts.append(part)
+        traces.append(raw)
         if path:
-            self._paths[part] = path
+            self._paths[raw] = path
 
-    def _join_parts(self, parts: list[Part]) -> Part:
+    def _join_files(self, traces: list[RawTrace]) -> RawTrace:
         """Join GPX or ns-2 files. If they share a vehicle's name, each file's name goes first."""
-        if len(parts) == 1:
-            return parts[0]
-        names = [name for part in parts for name in part.fixes["vehicle"].unique()]
+        if len(traces) == 1:
+            return traces[0]
+        names = [name for raw in traces for name in raw.fixes["vehicle"].unique()]
         if len(set(names)) < len(names):
-            for part, label in zip(parts, self._labels(parts), strict=True):
-                part.fixes["vehicle"] = f"{label} " + part.fixes["vehicle"]
-        name = list_some([part.name for part in parts], 1)
-        dropped = sum((part.dropped for part in parts), Counter[str]())
-        fixes = gather(name, (part.fixes for part in parts))
-        return replace(parts[0], name=name, fixes=fixes, dropped=dropped)
+            for raw, label in zip(traces, self._labels(traces), strict=True):
+                raw.fixes["vehicle"] = f"{label} " + raw.fixes["vehicle"]
+        name = list_some([raw.name for raw in traces], 1)
+        dropped = sum((raw.dropped for raw in traces), Counter[str]())
+        fixes = gather(name, (raw.fixes for raw in traces))
+        return replace(traces[0], name=name, fixes=fixes, dropped=dropped)
 
-    def _labels(self, items: list[Table] | list[Part]) -> list[str]:
+    def _labels(self, items: list[Table] | list[RawTrace]) -> list[str]:
         """Name files by their paths below the folder that they share, with no extension."""
         paths = [self._paths[item] for item in items]
         shared = os.path.commonpath([path.parent for path in paths])

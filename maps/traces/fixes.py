@@ -1,7 +1,7 @@
 """Read a trace's files into position fixes, which needs no map, and keep them in the cache."""
 
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,10 +12,11 @@ from maps.errors import InputError
 from maps.io import limits
 from maps.io.cache import Entry, cached, hash_files
 from maps.io.cells import Floats, Mask
+from maps.io.coordinates import LOCAL, Points
 from maps.io.crs import DEGREES
-from maps.io.dates import DAY
 from maps.io.paths import table_files
 from maps.io.sumo_network import Location, network_location
+from maps.io.times import DAY
 from maps.traces.coordinates import (
     MAP_METRES,
     PLAIN_METRES,
@@ -23,12 +24,11 @@ from maps.traces.coordinates import (
     look_like_degrees,
     place,
 )
-from maps.traces.files import SUFFIXES, read_parts
-from maps.traces.part import Part
+from maps.traces.evidence import Paths, number_vehicles
+from maps.traces.files import SUFFIXES, read_raw_traces
+from maps.traces.raw import RawTrace
 from maps.traces.source import TraceSource
-from maps.traces.stamps import parse_stamps
-from maps.traces.steps import Paths, number_vehicles
-from maps.traces.times import choose_times
+from maps.traces.times import choose_times, parse_stamps
 from maps.traces.vehicles import choose_vehicles
 
 _WEEK = 7 * DAY
@@ -36,24 +36,6 @@ _FIRST_MONDAY = 4 * DAY  # 5 January 1970
 _STRAY_TIME = 365 * DAY  # A fix this far from the median is from a receiver that lost the date.
 _SAMPLE = 200_000  # fixes
 _LARGEST = 1e15  # A larger coordinate or time stands for a missing one.
-
-
-@dataclass(frozen=True, eq=False)
-class Positions:
-    """Where a trace lies, before there is a map.
-
-    Attributes:
-        x: The longitudes or eastings of all fixes, or of an even sample of 200,000.
-        y: Their latitudes or northings.
-        crs: Their coordinate system, or None for metres with no stated projection.
-        plain: Whether the format is a simulator's, whose metres lie nowhere on Earth. Other metres
-            with no `crs` may be those of a national grid.
-    """
-
-    x: Floats
-    y: Floats
-    crs: pyproj.CRS | None
-    plain: bool
 
 
 class TraceFiles:
@@ -91,18 +73,18 @@ class TraceFiles:
         network = None
         if self._network:
             network = network_location(self._network, setting="trace.network")
-        parts = read_parts(self._files, source.columns, notes)
-        systems, dated = zip(*(_settle(part, source, network) for part in parts), strict=True)
+        traces = read_raw_traces(self._files, source.columns, notes)
+        systems, dated = zip(*(_settle(raw, source, network) for raw in traces), strict=True)
         if len(set(dated)) > 1:
             raise InputError(f"trace.path: {self.name} mix dates and bare seconds. Give one kind.")
-        for part, system in zip(parts, systems, strict=True):
-            part.fixes["system"] = np.int16(sorted(set(systems)).index(system))
-            notes += part.notes
-            dropped.update(part.dropped)
+        for raw, system in zip(traces, systems, strict=True):
+            raw.fixes["system"] = np.int16(sorted(set(systems)).index(system))
+            notes += raw.notes
+            dropped.update(raw.dropped)
         facts = {"systems": sorted(set(systems)), "notes": list(dict.fromkeys(notes))}
-        continuous = all(part.continuous for part in parts)
-        fixes = pd.concat([part.fixes for part in parts], ignore_index=True)
-        parts.clear()
+        continuous = all(raw.continuous for raw in traces)
+        fixes = pd.concat([raw.fixes for raw in traces], ignore_index=True)
+        traces.clear()
         read = len(fixes) + dropped.total()
         limits.check(self.name, read, limits.FIXES, "fixes")
 
@@ -116,17 +98,20 @@ class TraceFiles:
         return arrays, {**facts, **account, "continuous": continuous}
 
 
-def trace_positions(source: TraceSource) -> Positions:
+def trace_positions(source: TraceSource) -> Points:
     """Read where a trace lies. `load_trace` then finds the parsed files in the cache.
+
+    Returns:
+        An even sample of up to 200,000 fixes. A simulator's metres are in `LOCAL`, and other
+        metres that name no system have none, since they may be those of a national grid.
 
     Raises:
         InputError: The files cannot be read, or have no usable fix.
     """
     files = TraceFiles(source)
     sample, facts = cached("positions", files.key, lambda: _sample_positions(files))
-    system = facts["system"]
-    crs = None if system in (MAP_METRES, PLAIN_METRES) else pyproj.CRS(system)
-    return Positions(sample["x"], sample["y"], crs, plain=system == PLAIN_METRES)
+    crs = {MAP_METRES: None, PLAIN_METRES: LOCAL}.get(facts["system"], facts["system"])
+    return Points(sample["x"], sample["y"], crs and pyproj.CRS(crs), "the trace")
 
 
 def _sample_positions(files: TraceFiles) -> Entry:
@@ -135,7 +120,7 @@ def _sample_positions(files: TraceFiles) -> Entry:
     commonest = np.bincount(fixes["system"]).argmax()
     system, usable = facts["systems"][commonest], fixes["system"] == commonest
     if system == DEGREES:
-        usable &= (np.abs(fixes["x"]) <= 360) & (np.abs(fixes["y"]) <= 90)
+        usable &= Points(fixes["x"], fixes["y"]).valid_as_degrees
         if not usable.any():
             raise InputError(
                 f"{files.name} has positions such as ({fixes['x'][0]:g}, {fixes['y'][0]:g}), which "
@@ -147,27 +132,27 @@ def _sample_positions(files: TraceFiles) -> Entry:
     return {"x": fixes["x"][rows], "y": fixes["y"][rows]}, {"system": system}
 
 
-def _settle(part: Part, source: TraceSource, network: Location | None) -> tuple[str, bool]:
-    """Choose a part's vehicles, times and coordinates, and put them in place of its raw fixes.
+def _settle(raw: RawTrace, source: TraceSource, network: Location | None) -> tuple[str, bool]:
+    """Choose a raw trace's vehicles, times and coordinates, and put them in place of its raw fixes.
 
     Returns:
         The name of its coordinate system, and whether its times count from 1970.
     """
-    readings = parse_stamps(part, source.time_format)
-    if source.time_format and source.time_format not in readings and "date" not in part.fixes:
-        part.notes.append(f"{part.name} has no times to which trace.time_format applies.")
-    x, y = (_within_reach(part.fixes[axis].to_numpy()) for axis in "xy")
-    paths = Paths(np.zeros(len(x), np.intp), x, y, look_like_degrees(part))
+    readings = parse_stamps(raw, source.time_format)
+    if source.time_format and source.time_format not in readings and "date" not in raw.fixes:
+        raw.notes.append(f"{raw.name} has no times to which trace.time_format applies.")
+    x, y = (_within_reach(raw.fixes[axis].to_numpy()) for axis in "xy")
+    paths = Paths(np.zeros(len(x), np.intp), x, y, look_like_degrees(raw))
     usual = next(iter(readings.values())).seconds
-    if "vehicle" not in part.fixes:
-        part.fixes["vehicle"] = choose_vehicles(part, paths, usual)
-    paths = replace(paths, vehicle=number_vehicles(part.fixes["vehicle"]))
-    if drive_like_degrees(part, paths, usual):
+    if "vehicle" not in raw.fixes:
+        raw.fixes["vehicle"] = choose_vehicles(raw, paths, usual)
+    paths = replace(paths, vehicle=number_vehicles(raw.fixes["vehicle"]))
+    if drive_like_degrees(raw, paths, usual):
         paths = replace(paths, in_degrees=True)
-    times = choose_times(part, readings, paths)
-    x, y, system = place(part, paths, times.seconds, source, network)
+    times = choose_times(raw, readings, paths)
+    x, y, system = place(raw, paths, times.seconds, source, network)
     columns = {"time": times.seconds, "utc_offset": times.utc_offset, "x": x, "y": y}
-    part.fixes = part.fixes[["vehicle"]].assign(**columns)
+    raw.fixes = raw.fixes[["vehicle"]].assign(**columns)
     return system, times.dated
 
 

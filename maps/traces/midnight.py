@@ -4,17 +4,16 @@ import numpy as np
 import pandas as pd
 
 from maps.io.cells import Floats
-from maps.io.dates import DAY
-from maps.traces.part import Part
-from maps.traces.stamps import clock_text
-from maps.traces.steps import Paths
+from maps.io.times import DAY, clock_text
+from maps.traces.evidence import Paths
+from maps.traces.raw import RawTrace
 
 _HOUR = 3600.0
 _MOSTLY = 0.9
 
 
-def pass_midnight(part: Part, clock: Floats, paths: Paths) -> Floats:
-    """Add a day to the times that follow a midnight, and say so in the part's notes.
+def pass_midnight(raw: RawTrace, clock: Floats, paths: Paths) -> Floats:
+    """Add a day to the times that follow a midnight, and say so in `raw.notes`.
 
     Rows in order of time show each midnight as a step back. In any order, a trace that is silent
     for a part of the day shows one by vehicles that drive from just before it to just after.
@@ -28,15 +27,15 @@ def pass_midnight(part: Part, clock: Floats, paths: Paths) -> Floats:
     mostly_silent = start and start - known[known < start].max() > DAY / 2
     if days is not None and not days.any() and not mostly_silent:
         if start:
-            part.notes.append(
-                f"{part.name}: the times are read as one day, in the order of the rows, but a "
+            raw.notes.append(
+                f"{raw.name}: the times are read as one day, in the order of the rows, but a "
                 f"night from {clock_text(start)} would fit as well. For that, add a date column."
             )
         return clock
     if not start and days is None:
         return clock
-    part.notes.append(
-        f"{part.name}: the clock passes midnight, so the times after it count as the next day. "
+    raw.notes.append(
+        f"{raw.name}: the clock passes midnight, so the times after it count as the next day. "
         "If that is wrong, add a date column."
     )
     # One night is best told by its start, which also dates vehicles that set out after midnight.

@@ -8,16 +8,16 @@ import pandas as pd
 import pyproj
 from numpy.typing import NDArray
 
-from maps.districts.cells import LOCAL, Points, map_extent
+from maps.districts.cells import share_on
 from maps.districts.locate import locate
 from maps.errors import InputError
 from maps.io.cells import Floats
+from maps.io.coordinates import LOCAL, Points, map_extent
 from maps.io.crs import DEGREES
 from maps.traces.coordinates import MAP_METRES, PLAIN_METRES, SWAP_CURE
 
 _FAR_AWAY = 1e9  # metres
 _SORTED_AT_ONCE = 50_000  # fixes
-_SAMPLE = 5000  # fixes that test another reading of the positions
 
 
 def lay_on_map(
@@ -50,18 +50,24 @@ def lay_on_map(
             _check_metres(points, system, districts, notes)
         # The projection gives NaN on the far side of the Earth, which is only off the map.
         x[own], y[own] = np.nan_to_num(points.on(districts), nan=_FAR_AWAY)
-        samples.append(_sample(points))
+        samples.append(points.sample())
 
     rows = _distinct_rows(fixes["vehicle"], fixes["time"], x, y)
     placed = {"vehicle": fixes["vehicle"], "time": fixes["time"], "x": x, "y": y}
     table = pd.DataFrame({name: values[rows] for name, values in placed.items()}, copy=False)
     table["district"] = locate(districts, table["x"], table["y"])
-    if (on_map := (table["district"] >= 0).mean()) < 0.1:
-        _refuse_if_swapped(samples[0], districts)
-    if not on_map:
-        cure = "trace.crs" if samples[0].crs else "trace.crs, or trace.network for SUMO's metres"
+    on_map, sample = (table["district"] >= 0).mean(), samples[0]
+    if on_map < 0.1 and share_on(sample.swapped(), districts) > 0.5:
+        axes = "longitude and latitude" if sample.crs == DEGREES else "x and y"
+        cure = SWAP_CURE if sample.crs == DEGREES else "Set 'trace.columns={x:y,y:x}'."
         raise InputError(
-            f"{name} ({samples[0].extent()}) lies off the map ({map_extent(districts)}). "
+            f"{name} ({sample.extent()}) lies off the map, but swapping its {axes} "
+            f"fits the map. {cure}"
+        )
+    if not on_map:
+        cure = "trace.crs" if sample.crs else "trace.crs, or trace.network for SUMO's metres"
+        raise InputError(
+            f"{name} ({sample.extent()}) lies off the map ({map_extent(districts)}). "
             f"Give its own map with districts.path or no map at all, or check {cure}."
         )
     return table
@@ -73,7 +79,7 @@ def _check_metres(
     """Note that metres are taken as the map's, or refuse a simulator's that are not on its grid."""
     crs = pyproj.CRS(districts.crs)
     # Only --fcd-output.utm gives a simulation the large numbers of a UTM zone.
-    if system == PLAIN_METRES and not (crs.utm_zone and _share_on(_sample(points), districts)):
+    if system == PLAIN_METRES and not (crs.utm_zone and share_on(points, districts)):
         raise InputError(
             f"{points.name} is in local metres ({points.extent()}), off the map "
             f"({map_extent(districts)}). Give no map, or set trace.network to a .net.xml that has "
@@ -83,28 +89,6 @@ def _check_metres(
         f"{points.name} names no coordinate system, so its metres are taken as the map's "
         f"({crs.name}). If that is wrong, set trace.crs."
     )
-
-
-def _refuse_if_swapped(points: Points, districts: gpd.GeoDataFrame) -> None:
-    """Raise `InputError` if most points lie on the map once x and y are exchanged."""
-    if _share_on(Points(points.y, points.x, points.crs, points.name), districts) > 0.5:
-        axes = "longitude and latitude" if points.crs == DEGREES else "x and y"
-        cure = SWAP_CURE if points.crs == DEGREES else "Set 'trace.columns={x:y,y:x}'."
-        raise InputError(
-            f"{points.name} ({points.extent()}) lies off the map, but swapping its {axes} "
-            f"fits the map. {cure}"
-        )
-
-
-def _sample(points: Points) -> Points:
-    """Return an even sample of some points."""
-    every = len(points.x) // _SAMPLE + 1
-    return Points(points.x[::every].copy(), points.y[::every].copy(), points.crs, points.name)
-
-
-def _share_on(points: Points, districts: gpd.GeoDataFrame) -> float:
-    """Return the share of some points that lie on a map."""
-    return float((locate(districts, *points.on(districts)) >= 0).mean())
 
 
 def _distinct_rows(vehicle: NDArray[np.int32], time: Floats, x: Floats, y: Floats) -> NDArray[Any]:

@@ -1,5 +1,5 @@
 """Traffic counts, laying them on the map, significant areas, and traffic over the week."""
 
-from maps.traffic.load import classify
+from maps.traffic.load import TrafficSource, classify
 
-__all__ = ["classify"]
+__all__ = ["TrafficSource", "classify"]

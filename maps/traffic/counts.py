@@ -10,10 +10,11 @@ import pandas as pd
 
 from maps.districts.names import territory_of
 from maps.errors import InputError
+from maps.io import coordinates
 from maps.io.cells import to_text
 from maps.io.columns import ColumnFinder, ColumnSetting, describe_columns
-from maps.io.crs import DEGREES, guess_system, transform
-from maps.io.formats import matching_tables
+from maps.io.crs import DEGREES, transform
+from maps.io.formats import offer_files, offer_tables
 from maps.io.table import Table, filter_rows
 
 _KM_PER_MILE = 1.609344
@@ -21,12 +22,9 @@ _KM_PER_MILE = 1.609344
 _NUMBERS = {
     "flow": "allmotorvehicles fdallmv allmv aadf aadt",
     "year": "year aadfyear",
+    **coordinates.HEADERS,
     "easting": "easting srefe",
     "northing": "northing srefn",
-    "longitude": "longitude lon long lng",
-    "latitude": "latitude lat",
-    "x": "x pointx xcoord xcoordinate",
-    "y": "y pointy ycoord ycoordinate",
     "km": "linklengthkm lennet",
     "miles": "linklengthmiles lennetmiles",
 }
@@ -38,6 +36,10 @@ _TEXTS = {
     "name": "localauthorityname localauthority onslaname authority district name",
 }
 _HEADERS = _NUMBERS | _TEXTS
+_CURE = (
+    "Give DfT's or Kaggle's AADF by count point, or DfT's traffic by local authority, or name the "
+    "columns, as in 'traffic.columns={flow:Vehicles,name:Area}'."
+)
 _MINOR_ROADS = {"minor", "mb", "mcu", "b", "br", "bu", "c", "cr", "cu", "u", "ur", "uu"}
 
 
@@ -75,26 +77,24 @@ def read_counts(
         InputError: No table holds counts, a year is missing, or no count is on a major road.
     """
     points, totals = list[pd.DataFrame](), list[pd.DataFrame]()
-    skipped, notes = list[str](), list[str]()
     finder, unread = ColumnFinder("traffic.columns", _HEADERS, columns), Counter[str]()
-    for file in files:
-        for table in matching_tables(
-            file,
-            finder.known,
-            lambda table: _fault_of(table, finder),
-            skipped,
-            header=finder.header,
-        ):
-            headers = _find_columns(table, finder)
-            (totals if _holds_totals(headers) else points).append(_read_rows(table, headers))
-            notes += table.notes
-            unread.update(table.dropped)
-    if not points and not totals:
-        raise InputError(
-            f"traffic.path: {' '.join(skipped[:3])} Give DfT's or "
-            "Kaggle's AADF by count point, or DfT's traffic by local authority, or name the "
-            "columns, as in 'traffic.columns={flow:Vehicles,name:Area}'."
-        )
+    notes: list[str] = []
+
+    def take(table: Table) -> str | None:
+        if fault := _fault_of(table, finder):
+            return fault
+        headers = _find_columns(table, finder)
+        (totals if _holds_totals(headers) else points).append(_read_rows(table, headers))
+        notes.extend(table.notes)
+        unread.update(table.dropped)
+        return None
+
+    skipped = offer_files(
+        dict.fromkeys(files, False),
+        lambda file: offer_tables(file, take, known=finder.known, header=finder.header),
+        setting="traffic.path",
+        cure=lambda faults: _CURE,
+    )
     notes += [f"Skipped for traffic: {reason}" for reason in skipped]
     in_miles = not points
     if points and totals:
@@ -134,7 +134,7 @@ def _find_columns(table: Table, finder: ColumnFinder) -> dict[str, str]:
 
 def _gives_positions(headers: dict[str, str]) -> bool:
     """Tell whether a table has both columns of some kind of coordinates."""
-    return any({*pair} <= headers.keys() for pair in ColumnFinder.POSITIONS)
+    return any({*pair} <= headers.keys() for pair in coordinates.PAIRS)
 
 
 def _holds_totals(headers: dict[str, str]) -> bool:
@@ -181,8 +181,8 @@ def _read_rows(table: Table, headers: dict[str, str]) -> pd.DataFrame:
     rows = pd.concat(parts, ignore_index=True)
     x, y = rows.pop("x").to_numpy(), rows.pop("y").to_numpy()
     if "x" in headers:
-        system, words = guess_system(x, y)
-        table.note(f"x and y are read as {words}.")
+        system = coordinates.Points(x, y).guess_system()
+        table.note(f"x and y are read as {coordinates.SYSTEM_NAMES[system]}.")
         if system:
             rows["longitude"], rows["latitude"] = transform(x, y, system, DEGREES)
         else:

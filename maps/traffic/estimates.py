@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 from numpy.typing import ArrayLike, NDArray
 
-from maps.io.dates import DAY
+from maps.io.times import DAY
 from maps.traffic.load import Traffic, TrafficReport
 
 

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from maps.districts.cells import map_extent
 from maps.errors import InputError
 from maps.io.cache import Entry, cached, hash_files, hash_map
+from maps.io.coordinates import map_extent
 from maps.io.crs import NATIONAL_GRID
 from maps.io.download import fetch
 from maps.io.paths import EMBEDDED, table_files

@@ -11,7 +11,7 @@ from maps import (
     TrafficSource,
     load_inputs,
 )
-from maps.districts.cells import Points
+from maps.io.coordinates import Points
 
 FEW = AccidentSource(count=500)
 SHEFFIELD, BEIJING = (-1.47, 53.38), (116.4, 39.9)

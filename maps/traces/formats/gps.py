@@ -9,8 +9,9 @@ import pandas as pd
 from maps.errors import InputError
 from maps.io.cells import to_text
 from maps.io.columns import ColumnFinder, ColumnSetting, describe_columns
+from maps.io.coordinates import HEADERS
 from maps.io.table import FILE, Table
-from maps.traces.part import Axes, Part, table_part
+from maps.traces.raw import Axes, RawTrace, from_table
 
 # These headers may name a vehicle, but are trusted only where the fixes bear that out.
 _LOOSE_VEHICLES = (
@@ -24,12 +25,9 @@ _HEADERS = {
     "time": "recordedattime timestamp datetime timesteptime gpstime localtime time timeutc "
     "timestamputc recordedat unixtime epoch seconds ts t date timestampms timems milliseconds",
     "date": "date",
-    "longitude": "longitude lon long lng",
-    "latitude": "latitude lat",
-    "easting": "easting",
-    "northing": "northing",
-    "x": "x vehiclex",
-    "y": "y vehicley",
+    **HEADERS,
+    "x": f"x vehiclex {HEADERS['x']}",
+    "y": f"y vehicley {HEADERS['y']}",
 }
 _POSITIONS: dict[Axes, tuple[str, str]] = {
     "degrees": ("longitude", "latitude"),
@@ -88,7 +86,7 @@ class GpsReader:
         digits = -1 if not whole else len(whole[1]) if len(whole[1]) > 9 else 0
         return digits, bool(re.match(r"-?\d{4}", x))
 
-    def read(self, table: Table) -> Part:
+    def read(self, table: Table) -> RawTrace:
         """Read joined tables that `fault_of` accepts."""
         found = self.finder.find(table)
         axes = self._axes(found) or "unstated"
@@ -118,12 +116,12 @@ class GpsReader:
                     position[axis] = np.where(negative, -np.abs(position[axis]), position[axis])
                 yield pd.DataFrame({**fixes, **position, "file": chunk[FILE]})
 
-        part = table_part(table, chunks(), axes)
+        raw = from_table(table, chunks(), axes)
         if "vehicle" not in vehicles:
-            part.rivals = {table.written(key): name for name, key in vehicles.items()}
+            raw.rivals = {table.written(key): name for name, key in vehicles.items()}
             if "vehicle" in self.finder.named:  # The user says that no column holds it.
-                part.fixes["vehicle"] = part.fixes["file"]
-        return part
+                raw.fixes["vehicle"] = raw.fixes["file"]
+        return raw
 
     def _axes(self, found: Mapping[str, str]) -> Axes | None:
         """Return the kind of position that was found, preferring one that the user named."""

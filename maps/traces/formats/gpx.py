@@ -8,7 +8,7 @@ import pandas as pd
 
 from maps.io import markup
 from maps.io.archives import Source
-from maps.traces.part import NoTraceError, Part, gather
+from maps.traces.raw import NoTraceError, RawTrace, gather
 
 ROOT = "gpx"
 
@@ -16,7 +16,7 @@ _LONGEST_TEXT = 200  # characters of a name or a time
 _POINTS_PER_CHUNK = 200_000
 
 
-def read(source: Source, stem: str) -> Part:
+def read(source: Source, stem: str) -> RawTrace:
     """Read the points of all tracks. A track with no name is called `stem`, after its file."""
     tracks = _Tracks()
     parser = expat.ParserCreate()
@@ -38,7 +38,9 @@ def read(source: Source, stem: str) -> Part:
         uses[name] += 1
         names.append(name if uses[name] == 1 else f"{name} ({uses[name]})")
     fixes["vehicle"] = pd.array(names, dtype="str").take(fixes["vehicle"].to_numpy())
-    return Part(source.name, fixes, "degrees", dropped=+Counter({"not in a track": tracks.others}))
+    return RawTrace(
+        source.name, fixes, "degrees", dropped=+Counter({"not in a track": tracks.others})
+    )
 
 
 class _Tracks:

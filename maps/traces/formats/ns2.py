@@ -12,9 +12,10 @@ from collections import Counter, defaultdict
 import numpy as np
 import pandas as pd
 
-from maps.io import delimited, limits
+from maps.io import limits
 from maps.io.archives import Source
-from maps.traces.part import NoTraceError, Part
+from maps.io.formats import delimited
+from maps.traces.raw import NoTraceError, RawTrace
 
 SUFFIXES = (".tcl", ".ns2", ".ns_movements")
 
@@ -39,7 +40,7 @@ def recognises(source: Source) -> bool:
     return bool(_MOVEMENT.search(text)) or source.name.lower().endswith(SUFFIXES)
 
 
-def read(source: Source) -> Part:
+def read(source: Source) -> RawTrace:
     """Follow each node's commands, with a fix wherever it starts, turns or stops."""
     commands, unreadable = _read_commands(source)
     nodes, counts, fixes = list(commands), [], array("d")
@@ -55,7 +56,7 @@ def read(source: Source) -> Part:
     dropped = +Counter({"unreadable command": unreadable, "node has no position": counts.count(0)})
     note = f"{source.name}: {unreadable:,} lines on nodes are not a whole set or setdest command."
     notes = [note] if unreadable else []
-    return Part(source.name, table, "local", continuous=True, dropped=dropped, notes=notes)
+    return RawTrace(source.name, table, "local", continuous=True, dropped=dropped, notes=notes)
 
 
 def _read_commands(source: Source) -> tuple[dict[str, "array[float]"], int]:

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from maps.io.cells import to_arrow, to_numbers, to_text
 from maps.io.table import Table
-from maps.traces.part import Part, table_part
+from maps.traces.raw import RawTrace, from_table
 
 KNOWN = frozenset({"taxiid", "timestamp", "polyline"})
 
@@ -23,7 +23,7 @@ def recognises(table: Table) -> bool:
     return set(table.columns) >= KNOWN
 
 
-def read(table: Table) -> Part:
+def read(table: Table) -> RawTrace:
     """Read a table with those columns. A trip with no readable point counts as one dropped fix."""
     table.note(f"the points of a POLYLINE are taken to be {_INTERVAL:g} s apart, as in Porto.")
     dropped = Counter[str]()
@@ -57,6 +57,6 @@ def read(table: Table) -> Part:
         if incomplete:
             table.note(f"{incomplete:,} trips have MISSING_DATA, so some points come too early.")
 
-    part = table_part(table, chunks(), "degrees")
-    part.dropped += dropped
-    return part
+    raw = from_table(table, chunks(), "degrees")
+    raw.dropped += dropped
+    return raw

@@ -13,7 +13,7 @@ import pandas as pd
 from maps.io.cells import Floats, map_distinct, to_text
 from maps.io.table import Table
 from maps.traces.formats.sumo_xml import parse_seconds
-from maps.traces.part import NOT_A_VEHICLE, NoTraceError, Part, table_part
+from maps.traces.raw import NOT_A_VEHICLE, NoTraceError, RawTrace, from_table
 
 _KINDS = ("vehicle", "person", "container")
 _OTHER_TYPES = ["DEFAULT_PEDTYPE", "DEFAULT_CONTAINERTYPE"]
@@ -36,7 +36,7 @@ def recognises(table: Table) -> bool:
     return _prefix(table) is not None
 
 
-def read(table: Table) -> Part:
+def read(table: Table) -> RawTrace:
     """Read the vehicles' fixes, and count those of people and containers as dropped."""
     prefix = _prefix(table) or ""
     time = "timesteptime" if prefix else "time"
@@ -69,9 +69,9 @@ def read(table: Table) -> Part:
                 }
             )
 
-    part = table_part(table, chunks(), "unstated")
-    has_lane, other = part.fixes.pop("has_lane"), part.fixes.pop("other")
-    has_edge, names = part.fixes.pop("has_edge"), part.fixes["vehicle"]
+    raw = from_table(table, chunks(), "unstated")
+    has_lane, other = raw.fixes.pop("has_lane"), raw.fixes.pop("other")
+    has_edge, names = raw.fixes.pop("has_edge"), raw.fixes["vehicle"]
     if has_lane.any():
         other = ~has_lane & (other | names.notna())
     elif prefix + "edge" in optional and _are_apart(names[~has_edge], names[has_edge]):
@@ -83,9 +83,9 @@ def read(table: Table) -> Part:
         )
     if other.all():
         raise NoTraceError(f"{table.name} holds only people and containers, and no vehicle.")
-    part.dropped[NOT_A_VEHICLE] += int(other.sum())
-    part.fixes = part.fixes[~other].reset_index(drop=True)
-    return part
+    raw.dropped[NOT_A_VEHICLE] += int(other.sum())
+    raw.fixes = raw.fixes[~other].reset_index(drop=True)
+    return raw
 
 
 def _prefix(table: Table) -> str | None:

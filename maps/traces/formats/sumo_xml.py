@@ -9,7 +9,7 @@ import pandas as pd
 
 from maps.io import markup
 from maps.io.archives import Source
-from maps.traces.part import NOT_A_VEHICLE, Part, gather
+from maps.traces.raw import NOT_A_VEHICLE, RawTrace, gather
 
 ROOT = "fcd-export"
 
@@ -18,7 +18,7 @@ _FIXES_PER_CHUNK = 200_000
 Fix = tuple[str | None, float, float, float]  # (vehicle, seconds, x, y)
 
 
-def read(source: Source) -> Part:
+def read(source: Source) -> RawTrace:
     """Read the vehicles' fixes, and count those of people and containers as dropped."""
     dropped = Counter[str]()
     fixes = _vehicle_fixes(markup.elements(source), dropped)
@@ -28,7 +28,7 @@ def read(source: Source) -> Part:
         while chunk := list(itertools.islice(fixes, _FIXES_PER_CHUNK)):
             yield pd.DataFrame(chunk, columns=["vehicle", "time", "x", "y"])
 
-    return Part(source.name, gather(source.name, chunks()), "local", dropped=dropped)
+    return RawTrace(source.name, gather(source.name, chunks()), "local", dropped=dropped)
 
 
 def parse_seconds(text: str) -> float:

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from learning.data import table_cells
 from maps.events.headers import words_of
-from maps.events.times import has_clock, holds_dates, holds_times, parse_dates, sample_of
-from maps.io.dates import read_times
+from maps.events.times import holds_dates, holds_times, sample_of
 from maps.io.table import header_key
+from maps.io.times import read_dates, read_times
 
 Kind = Literal["number", "category", "code", "date", "time"]
 """A code is a whole number that may stand for a category. It is given to the model as both."""
@@ -130,14 +130,14 @@ def date_forms(column: pd.Series, decimal: str) -> tuple[list[str], bool]:
         InputError: The column mixes dates with the day first and with the month first.
     """
     sample = sample_of(column)
-    dates = parse_dates(sample)
+    dates = read_dates(sample)
     days = dates.resolve(f"The column {column.name}")
     fits = {form: table_cells.days(sample, [form], decimal) == days for form in _DATE_FORMS}
     forms, left = [], ~np.isnan(days)
     while (fits[best := max(fits, key=lambda form: (fits[form] & left).sum())] & left).any():
         forms.append(best)
         left &= ~fits[best]
-    return forms, has_clock(dates.second)
+    return forms, dates.has_clock()
 
 
 def time_forms(column: pd.Series, decimal: str) -> list[str]:

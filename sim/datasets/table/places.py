@@ -13,7 +13,7 @@ from maps.events.load import EventTable
 from maps.events.places import find_points
 from maps.events.times import find_times
 from maps.io.cells import Mask
-from maps.io.dates import BRITISH_ZONE
+from maps.io.times import BRITISH_ZONE
 from sim.datasets.base import Context
 from sim.errors import SimError
 

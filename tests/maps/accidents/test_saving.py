@@ -10,7 +10,7 @@ import zipfile
 import pandas as pd
 import pytest
 
-from maps.io import delimited
+from maps.io.formats import delimited
 
 DATES = ["%d/%m/%Y", "%m/%d/%Y", "%Y-%m-%d", "%d.%m.%y", "%d-%b-%y", "%B %d, %Y", "%Y%m%d"]
 DATES += ["%Y-%m-%d 00:00:00", "%A %d %B %Y"]

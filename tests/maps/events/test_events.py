@@ -41,7 +41,7 @@ def test_a_table_is_parsed_once_until_it_changes(write, monkeypatch):
     first = load_events(path, label="kind")
     assert list(first.frame) == list(pd.read_csv(path))
     with monkeypatch.context() as patch:
-        patch.delattr("maps.events.load.matching_tables")
+        patch.delattr("maps.events.load.offer_tables")
         pd.testing.assert_frame_equal(load_events(path, label="kind").frame, first.frame)
     assert len(load_events(write("kind,size", "a,1", name="once.csv"), label="kind").frame) == 1
 

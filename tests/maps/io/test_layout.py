@@ -11,9 +11,9 @@ import pytest
 from maps.errors import InputError
 from maps.io import archives
 from maps.io.columns import ColumnFinder
-from maps.io.dates import read_dates, read_times
 from maps.io.formats import read_tables
 from maps.io.table import FILE, join_tables
+from maps.io.times import read_dates, read_times
 
 
 @pytest.fixture

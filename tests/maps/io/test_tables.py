@@ -9,8 +9,8 @@ import pyarrow as pa
 import pytest
 
 from maps.errors import InputError
-from maps.io import cells, delimited, limits, repeats
-from maps.io.formats import read_tables
+from maps.io import cells, limits, repeats
+from maps.io.formats import delimited, read_tables
 from maps.io.paths import table_files
 
 

@@ -9,7 +9,7 @@ import shapely
 from pyproj import Transformer
 
 from maps import InputError
-from maps.districts.cells import LOCAL
+from maps.io.coordinates import LOCAL
 from maps.stations.load import OFF_THE_MAP, load_stations
 
 UTM = "EPSG:32633"

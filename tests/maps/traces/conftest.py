@@ -2,8 +2,8 @@ import geopandas as gpd
 import pytest
 from shapely import box
 
-from maps.districts.cells import LOCAL
 from maps.districts.load import DistrictSource, load_districts
+from maps.io.coordinates import LOCAL
 from maps.traces.load import TraceSource, load_trace
 
 

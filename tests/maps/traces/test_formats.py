@@ -103,7 +103,7 @@ def test_plain_metres(write, plain, name, metres):
     for network in (None, net):
         source = TraceSource(path=write(EVERY_FORMAT[name], name=name), network=network)
         positions = trace_positions(source)
-        assert (positions.crs, positions.x.min(), positions.x.max()) == (None, 0, metres)
+        assert (positions.on_earth, positions.x.min(), positions.x.max()) == (False, 0, metres)
         assert story(load_trace(source, plain)) == [[0, 0, 45, True], [1, 45, metres / 10, True]]
 
 

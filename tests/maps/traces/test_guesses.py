@@ -220,7 +220,7 @@ def test_positions_before_the_map(write, halves, monkeypatch):
     path = write(HEADER, *drive(0, 30, 60), "7,10,0,0", "7,20,0.0,0.0")
     positions = trace_positions(TraceSource(path=path))
     assert (positions.crs, list(positions.x)) == ("EPSG:4326", [10.044, 10.048, 10.052])
-    monkeypatch.delattr(fixes, "read_parts")
+    monkeypatch.delattr(fixes, "read_raw_traces")
     trace = load_trace(TraceSource(path=path, gap_seconds=40), halves)
     assert trace.dropped == {"no position": 2}
     assert "2 fixes lie at (0, 0)" in trace.notes[0]

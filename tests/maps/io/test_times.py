@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from maps.errors import InputError
-from maps.io.dates import read_dates, read_times
+from maps.io.times import read_dates, read_times
 
 
 def settled(dates, weekdays=None):

@@ -1,6 +1,6 @@
 import pytest
 
-from maps.io.readings import Reading, weigh
+from maps.traces.evidence import Rival, weigh
 
 
 @pytest.mark.parametrize(
@@ -15,6 +15,6 @@ from maps.io.readings import Reading, weigh
 def test_weighing(fits, taken, note):
     """The usual reading stands unless it fits clearly worse, and only certainty is silent."""
     notes = []
-    readings = [Reading("feet", "u=ft", fits[0]), Reading("metres", "u=m", fits[1])]
+    readings = [Rival("feet", "u=ft", fits[0]), Rival("metres", "u=m", fits[1])]
     assert weigh("The heights", readings, notes).words == taken
     assert notes == ([f"The heights are read {note}"] if note else [])

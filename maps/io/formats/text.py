@@ -1,15 +1,17 @@
-"""Work out from its first rows how a table is laid out: its delimiter, header and decimal mark."""
+"""Read a table in text, whose first rows show its delimiter, header and decimal mark."""
 
 import itertools
 import re
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 import pyarrow as pa
 
-from maps.io import cells, delimited
-from maps.io.table import header_key
+from maps.io import cells
+from maps.io.archives import Source
+from maps.io.formats import delimited
+from maps.io.table import Columns, Table, header_key
 
 Rows = Sequence[Sequence[str]]
 
@@ -36,6 +38,53 @@ class TextLayout:
     header: list[str] | None
     body: list[list[str]]
     start: int
+
+
+def recognises(source: Source) -> bool:
+    """Tell whether a file starts like text, which has next to no control characters."""
+    start = source.start
+    controls = len(re.findall(rb"[\x01-\x08\x0e-\x19]", start))
+    is_binary = controls > 3 or start.count(0) > len(start) / 2
+    return bool(delimited.wide_encoding(start)) or not is_binary
+
+
+def read(source: Source, known: Collection[str], header: bool | None) -> Iterator[Table]:
+    """Yield the one table in a text file."""
+
+    def blocks() -> Iterator[bytes]:
+        with source.open() as stream:
+            every = delimited.read_blocks(
+                source.name, stream, delimited.wide_encoding(source.start)
+            )
+            yield from (block for block in every if not block.isspace())
+
+    head = next(blocks(), b"")
+    if head.lstrip()[:9].lower().startswith((b"<?xml", b"<!doctype", b"<html")):
+        return
+    if not (found := find_layout(head, known, header)):
+        return
+    delimiter, start = found.delimiter, found.start
+    width = len(found.header) if found.header is not None else max(map(len, found.body))
+
+    def parsed() -> Iterator[Columns]:
+        previous = None
+        for block in map(delimited.single_spaced, blocks()) if delimiter == " " else blocks():
+            if previous is None:
+                block = block[start:]
+            elif sign := delimited.cut_off_sign(block, previous, delimiter, width):
+                table.drop_cut_row(sign)
+                continue
+            previous = block
+            yield delimited.parse_block(source.name, block, delimiter, width)
+
+    table = Table(
+        source.name,
+        found.header if found.header is not None else width,
+        lambda: delimited.join_blocks(parsed()),
+        decimal_mark(found.header, found.body) or ("," if delimiter == ";" else "."),
+        head=found.body,
+    )
+    yield table
 
 
 def find_header(rows: Rows, known: Collection[str]) -> tuple[int, int, int]:

@@ -1,9 +1,14 @@
-"""Parse dates and times of day in their ordinary spellings. Days count from 1 January 1970."""
+"""The one reader of dates and times of day, for every input. Days count from 1 January 1970.
+
+`read_dates` and `read_times` know the spellings. `Dates` then moves instants to a local clock, and
+settles whether the day or the month comes first.
+"""
 
 import contextlib
 import datetime
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -14,6 +19,10 @@ from numpy.typing import NDArray
 from maps.errors import InputError
 from maps.io import cells
 from maps.io.cells import Floats, Mask
+
+DateOrder = Literal["day_first", "month_first"]
+Weekdays = NDArray[np.int8]
+"""Weekdays count from 0 for Monday to 6 for Sunday, and -1 marks a missing one."""
 
 DAY = 86_400  # seconds
 BRITISH_ZONE = "Europe/London"
@@ -31,6 +40,13 @@ _DATE_AND_TIME = (
     r"^(?:(?P<date>.*?\d|0 days)(?:t|,?\s+(?:at\s+)?))?"
     r"(?P<time>\d{1,2}(?:[:h]\d\d.*|\.\d\d(?:\s*[ap].*)?|\s*[ap]\.?m\.?))$"
 )
+_ISO = (
+    r"^(?P<minute>\d{4}-\d\d-\d\d[T ](?:[01]\d|2[0-3]):\d\d):"
+    r"(?P<second>[0-5]\d(?:\.\d+)?)(?P<zone>Z|[-+][\d:]+|)$"
+)
+# Unix seconds of the years 1979 to 2096. A smaller count may be a date such as 201902081742.
+_UNIX_FROM, _UNIX_TO = 2.8e8, 4e9
+_SAMPLE = 50_000  # rows on which weekdays are compared with dates
 
 
 @dataclass(frozen=True)
@@ -44,19 +60,70 @@ class Dates:
         month_first: The day if 4/1/2005 means 1 April.
         second: The time of day as written, in seconds since midnight.
         offset: How many seconds the written clock runs ahead of UTC.
+        month_first_second: The time of day under the month-first reading, if `on_clock` made the
+            two differ by the season.
     """
 
     day_first: Floats
     month_first: Floats
     second: Floats
     offset: Floats
+    month_first_second: Floats | None = None
 
-    def resolve(self, name: str, weekday: NDArray[np.integer] | None = None) -> Floats:
+    @property
+    def known(self) -> Mask:
+        """Whether each cell is a date in either order."""
+        return ~np.isnan(np.fmax(self.day_first, self.month_first))
+
+    def on_clock(self, zone: str | datetime.tzinfo) -> "Dates":
+        """Move the instants to the clock of a time zone. One with no offset stays as it is."""
+
+        def moved(day: Floats) -> tuple[Floats, Floats]:
+            day, second, utc = day.copy(), self.second.copy(), day * DAY + self.second - self.offset
+            zoned = ~np.isnan(utc)
+            instants = pd.to_datetime(utc[zoned].astype(int), unit="s", utc=True)
+            local = instants.tz_convert(zone).tz_localize(None).as_unit("s")
+            day[zoned], second[zoned] = np.divmod(local.to_numpy().astype(int), DAY)
+            return day, second
+
+        if np.isnan(self.offset).all():
+            return self
+        day_first, second = moved(self.day_first)
+        alike = np.array_equal(self.day_first, self.month_first, equal_nan=True)
+        month_first, other = (day_first, second) if alike else moved(self.month_first)
+        return Dates(day_first, month_first, second, self.offset, other)
+
+    def has_clock(self, *, lenient: bool = False) -> bool:
+        """Tell whether the dates hold real times of day.
+
+        Dates alone are often all written at midnight or noon, or at two hours where summer time
+        shifts them. With `lenient`, for an input that needs a time, any two times count as real.
+        """
+        written = self.second[~np.isnan(self.second)]
+        if len(written) < 10 and (written if lenient else written % 3600).any():
+            return True
+        return len(pd.unique(written)) > (1 if lenient else 2)
+
+    def seconds_on(self, days: Floats) -> Floats:
+        """Return the times of day that go with the days from `resolve`. 24:00 ends its own day."""
+        other = self.second if self.month_first_second is None else self.month_first_second
+        return np.minimum(np.where(days == self.day_first, self.second, other), DAY - 1)
+
+    def agree_with(self, weekdays: Weekdays, at_least: int = 1) -> bool:
+        """Tell whether nine in ten weekdays fit their date in some order, as few do by chance."""
+        step = len(weekdays) // _SAMPLE + 1
+        stated = weekdays[::step]
+        one, other = (weekday_of(days[::step]) for days in (self.day_first, self.month_first))
+        both = (stated >= 0) & (np.maximum(one, other) >= 0)
+        agree = np.count_nonzero(both & ((stated == one) | (stated == other)))
+        return bool(agree >= max(at_least, 0.9 * np.count_nonzero(both)))
+
+    def resolve(self, name: str, weekday: Weekdays | None = None) -> Floats:
         """Return each row's day, read day first unless other dates or the weekdays disagree.
 
         Args:
             name: The table's name, for the error message.
-            weekday: Each row's stated weekday, from 0 for Monday, or -1 where it has none.
+            weekday: Each row's stated weekday.
 
         Raises:
             InputError: The column mixes both orders, and no weekday tells them apart.
@@ -82,7 +149,7 @@ class Dates:
         days[ambiguous] = np.where(swap, as_month_first, as_day_first)
         return days
 
-    def explain_order(self, days: Floats, weekday: NDArray[np.integer]) -> str | None:
+    def explain_order(self, days: Floats, weekday: Weekdays | None) -> str | None:
         """Say in a sentence why `resolve` gave these days, unless they are plainly day first."""
         ambiguous = np.abs(self.day_first - self.month_first) > 0
         if not (total := np.count_nonzero(ambiguous)):
@@ -103,27 +170,46 @@ class Dates:
         return f"nothing shows whether the day or the month comes first, so dates are read {order}."
 
 
-def weekday_of(days: Floats) -> NDArray[np.int8]:
-    """Return the weekday of each day, from 0 for Monday to 6 for Sunday, and -1 for NaN."""
+def weekday_of(days: Floats) -> Weekdays:
+    """Return the weekday of each day."""
     # Day 0 was a Thursday.
     return np.where(np.isnan(days), -1, (np.nan_to_num(days).astype(int) + 3) % 7).astype(np.int8)
 
 
-def on_local_clock(
-    day: Floats, second: Floats, offset: Floats, zone: str | datetime.tzinfo
-) -> tuple[Floats, Floats]:
-    """Return each instant's day and second in a time zone. One with no offset stays as it is."""
-    day, second, utc = day.copy(), second.copy(), day * DAY + second - offset
-    zoned = ~np.isnan(utc)
-    instants = pd.to_datetime(utc[zoned].astype(int), unit="s", utc=True)
-    local = instants.tz_convert(zone).tz_localize(None).as_unit("s")
-    day[zoned], second[zoned] = np.divmod(local.to_numpy().astype(int), DAY)
-    return day, second
+def read_dates(column: pd.Series, order: DateOrder | None = None) -> Dates:
+    """Parse dates, with or without a time: in figures or words, or as Excel's or Unix counts.
+
+    Args:
+        column: The cells, as text.
+        order: How the user says that dates such as 4/1/2005 are written.
+    """
+    if isinstance(column.dtype, pd.CategoricalDtype) or not is_iso(column):
+        dates = Dates(*cells.map_distinct(column, _parse_dates))
+    else:
+        # Such cells may all differ, but their minutes repeat, and each distinct cell costs time.
+        words = cells.to_arrow(column)
+        minute, second, zone = pc.extract_regex(words, _ISO).flatten()
+        minutes = pc.binary_join_element_wise(minute, zone, pa.scalar(":00", minute.type))
+        shortened = pd.Series(pd.array(pc.coalesce(minutes, words), dtype="str"))
+        dates = Dates(*cells.map_distinct(shortened, _parse_dates))
+        dates.second[:] += np.nan_to_num(cells.to_numbers(second, "."))
+    if order:
+        return replace(dates, day_first=getattr(dates, order), month_first=getattr(dates, order))
+    return dates
 
 
-def read_dates(column: pd.Series) -> Dates:
-    """Parse dates, with or without a time, in figures, with month names or as Excel's serials."""
-    return Dates(*cells.map_distinct(column, _parse_dates))
+def is_iso(column: pd.Series) -> bool:
+    """Tell whether a column starts with cells such as 2014-02-01 00:00:00.739+01."""
+    return bool(pc.match_substring_regex(cells.to_arrow(column.iloc[:100]), _ISO).true_count)
+
+
+def unix_unit(numbers: Floats) -> int | None:
+    """Return 1 or 1000 if nine in ten numbers count seconds or milliseconds from 1970 to now."""
+    for unit in (1, 1000):
+        recent = (numbers > _UNIX_FROM * unit) & (numbers < _UNIX_TO * unit)
+        if recent.any() and recent.mean() >= 0.9:
+            return unit
+    return None
 
 
 def read_times(column: pd.Series) -> Floats:
@@ -136,16 +222,39 @@ def read_times(column: pd.Series) -> Floats:
     return cells.map_distinct(column, lambda values: _parse_times(values, rows.reindex(values)))
 
 
+def from_hhmmss(numbers: Floats) -> Floats:
+    """Convert numbers such as 174200 to seconds since midnight, or to NaN if they are no time."""
+    hours, minutes, seconds = numbers // 10_000, numbers // 100 % 100, numbers % 100
+    is_time = (numbers >= 0) & (hours < 24) & (minutes < 60) & (seconds < 60)
+    return np.where(is_time, hours * 3600 + minutes * 60 + seconds, np.nan)
+
+
+def clock_text(seconds: float) -> str:
+    """Write seconds since midnight as 17:42:00."""
+    return f"{seconds // 3600:02.0f}:{seconds // 60 % 60:02.0f}:{seconds % 60 // 1:02.0f}"
+
+
+def date_text(seconds: float) -> str:
+    """Write seconds since 1970 as a date such as 2021-03-02."""
+    return str(np.datetime64(int(np.clip(seconds // DAY, -1e6, 1e6)), "D"))
+
+
 def _parse_dates(values: pd.Series) -> Floats:
-    """Return the four fields of `Dates` as an array of shape (4, cells)."""
+    """Return the first four fields of `Dates` as an array of shape (4, cells)."""
     words = pc.utf8_lower(cells.to_arrow(cells.to_text(values)))
     words = pc.replace_substring_regex(words, r"^(\d{8})t?(\d\d)(\d\d)(\d\d)", r"\1 \2:\3:\4")
     date, time = _split_date_and_time(words)
+    numbers = cells.to_numbers(date, ".")
+    # A small number such as 0 or -1 stands for a missing date.
+    filled = words.is_valid().to_numpy(zero_copy_only=False) & ~(np.abs(numbers) < DAY)
+    if unit := unix_unit(numbers[filled]):
+        instants = np.where(filled & (np.abs(numbers) < _UNIX_TO * unit), numbers, np.nan)
+        day, second = np.divmod(instants // unit, DAY)
+        return np.vstack([day, day, second, 0 * second])
     days = cells.map_distinct(pd.Series(pd.array(date, dtype="str")), _parse_days)
     second, offset = _parse_clock(time)
     # Excel's serial days, from 1976 to 2064, hold the time as their fraction.
-    serial = cells.to_numbers(date, ".")
-    serial[(serial < 28_000) | (serial > 60_000)] = np.nan
+    serial = np.where((numbers >= 28_000) & (numbers <= 60_000), numbers, np.nan)
     whole, part = np.divmod(np.round(serial * DAY), DAY)
     days = np.where(np.isnan(serial), days, whole + _EXCEL_EPOCH)
     if (part > 0).any():

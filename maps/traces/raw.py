@@ -1,6 +1,5 @@
-"""The `Part` that every reader returns: fixes as a file writes them, before they are weighed."""
+"""The `RawTrace` that every reader returns: fixes as a file writes them, before any guess."""
 
-import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -15,7 +14,6 @@ from maps.io.table import Table
 Axes = Literal["degrees", "grid", "unstated", "local"]
 
 NOT_A_VEHICLE = "not a vehicle"
-NUMBER = r"[-+]?\d+(?:[.,]\d*)?(?:e[-+]?\d+)?"
 
 
 class NoTraceError(InputError):
@@ -23,7 +21,7 @@ class NoTraceError(InputError):
 
 
 @dataclass(eq=False)
-class Part:
+class RawTrace:
     """The fixes of one file, or of many files of one layout.
 
     Attributes:
@@ -62,17 +60,8 @@ def gather(name: str, chunks: Iterable[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(kept, ignore_index=True)
 
 
-def table_part(table: Table, chunks: Iterable[pd.DataFrame], axes: Axes) -> Part:
+def from_table(table: Table, chunks: Iterable[pd.DataFrame], axes: Axes) -> RawTrace:
     """Gather the chunks that a reader makes of a table, with the table's own notes and losses."""
     fixes = gather(table.name, chunks)
     dropped = Counter(table.dropped)
-    return Part(table.name, fixes, axes, table.decimal, dropped=dropped, notes=table.notes)
-
-
-def has_layout(table: Table, *patterns: str) -> bool:
-    """Tell whether a table has no header, and most of its first rows match a pattern a cell."""
-    if table.has_header or len(table.header) < len(patterns) or not table.head:
-        return False
-    row = re.compile(r"\s*\n\s*".join(patterns), re.IGNORECASE)
-    matches = sum(bool(row.fullmatch("\n".join(cells).strip())) for cells in table.head)
-    return 2 * matches >= len(table.head)
+    return RawTrace(table.name, fixes, axes, table.decimal, dropped=dropped, notes=table.notes)
