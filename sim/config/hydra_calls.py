@@ -1,10 +1,13 @@
 """Every call that starts Hydra, and every use of its private names."""
 
 import os
+import pickle
 import sys
 from argparse import ArgumentParser
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import lru_cache
+from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +15,15 @@ import hydra
 from hydra._internal.callbacks import Callbacks
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override
 from hydra.core.plugins import Plugins
 from hydra.core.singleton import Singleton
+from hydra.errors import HydraException
 from hydra.plugins.launcher import Launcher
 from hydra.types import HydraContext
 from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
 
 FULL_ERROR = "HYDRA_FULL_ERROR"
 
@@ -34,6 +41,58 @@ def our_configs() -> Iterator[None]:
             Singleton._instances.pop(kind, None)
             if instance is not None:
                 Singleton._instances[kind] = instance
+
+
+def compose_config(lines: Sequence[str]) -> DictConfig:
+    """Return what `hydra.compose` gives for these overrides, with its section `hydra`.
+
+    Reading and merging the YAML files takes most of Hydra's time. So if each line chooses one of
+    our files or gives a setting one value, the values are set on a copy of an earlier merge.
+    Hydra itself does every other case, and raises every error.
+    """
+    folder = Path(str(files("conf")))
+    with suppress(HydraException, OmegaConfBaseException, ValueError):
+        overrides = OverridesParser.create().parse_overrides(list(lines))
+        values = [each for each in overrides if not _chooses_file(each, folder)]
+        if all(_sets_value(each, folder) for each in values):
+            choices = tuple(each.input_line for each in overrides if each not in values)
+            edited = tuple(path.stat().st_mtime_ns for path in folder.rglob("*.yaml"))
+            config: DictConfig = pickle.loads(_merged_files(choices, edited))
+            for each in values:
+                OmegaConf.update(config, each.key_or_group, each.value())
+            _record_call(config.hydra, overrides)
+            return config
+    return hydra.compose("config", list(lines), return_hydra_config=True)
+
+
+def _chooses_file(override: Override, folder: Path) -> bool:
+    group = folder / override.key_or_group
+    return group.is_dir() and override.value() in [path.stem for path in group.glob("*.yaml")]
+
+
+def _sets_value(override: Override, folder: Path) -> bool:
+    key = override.key_or_group
+    return (
+        override.get_key_element() == key  # It has no plus, tilde or package.
+        and not override.is_sweep_override()
+        and not (folder / key).is_dir()
+        and (not override.is_hydra_override() or key in ("hydra.run.dir", "hydra.sweep.dir"))
+    )
+
+
+@lru_cache(maxsize=256)
+def _merged_files(choices: tuple[str, ...], edited: tuple[int, ...]) -> bytes:
+    """Merge the chosen files, again if one is `edited`. Unpickling is the quickest way to copy."""
+    return pickle.dumps(hydra.compose("config", list(choices), return_hydra_config=True))
+
+
+def _record_call(section: DictConfig, overrides: list[Override]) -> None:
+    """Note the overrides and the current folder in the section `hydra`, as Hydra does."""
+    task = [str(each.input_line) for each in overrides if not each.is_hydra_override()]
+    section.overrides.task = task
+    section.overrides.hydra = [each.input_line for each in overrides if each.is_hydra_override()]
+    section.job.override_dirname = ",".join(sorted(task))
+    section.runtime.cwd = str(Path.cwd())
 
 
 def hydra_main(arguments: Sequence[str]) -> None:
