@@ -1,8 +1,10 @@
 import gc
 import itertools
 import os
+import shutil
 import subprocess
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -91,6 +93,44 @@ def simulate(small, tmp_path):
 
     folders = (tmp_path / f"run{number}" for number in itertools.count())
     return lambda *given: sim.run(*small(*given), folder=next(folders))
+
+
+@pytest.fixture
+def stopped(tmp_path):
+    """The folder of a run with these overrides, closed once it has recorded `after` rounds."""
+    import sim
+
+    def stop(*overrides, after):
+        with sim.Simulation(*overrides, folder=tmp_path / "stopped") as run:
+            table = run.folder / "rounds.csv"  # Under `buffered` it lags behind the steps.
+            while not table.exists() or len(table.read_bytes().splitlines()[1:]) < after:
+                run.step()
+            assert not run.done, "The run ended before it could be stopped."
+        return run.folder
+
+    return stop
+
+
+@pytest.fixture
+def copy_before(monkeypatch):
+    """Copy a run's folder as a process would leave it that died just before recording a round.
+
+    `stopped` cannot do so inside a step, where `protocol=buffered` records several rounds.
+    """
+    from sim.engine.checkpoint import Checkpoint
+
+    @contextmanager
+    def copying(before_round, folder, copy):
+        def record(self, number, tables, record=Checkpoint.record):
+            if number == before_round:
+                shutil.copytree(folder, copy)
+            record(self, number, tables)
+
+        with monkeypatch.context() as patch:
+            patch.setattr(Checkpoint, "record", record)
+            yield
+
+    return copying
 
 
 @pytest.fixture

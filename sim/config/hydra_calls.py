@@ -51,7 +51,7 @@ def compose_config(lines: Sequence[str]) -> DictConfig:
     Hydra itself does every other case, and raises every error.
     """
     folder = Path(str(files("conf")))
-    with suppress(HydraException, OmegaConfBaseException, ValueError):
+    with suppress(HydraException, OmegaConfBaseException, OSError, ValueError):
         overrides = OverridesParser.create().parse_overrides(list(lines))
         values = [each for each in overrides if not _chooses_file(each, folder)]
         if all(_sets_value(each, folder) for each in values):

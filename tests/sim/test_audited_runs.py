@@ -12,7 +12,6 @@ from learning import Krum
 from learning.audits import Audit, Review
 from sim.cli import main
 from sim.config.compose import request_of
-from sim.engine.checkpoint import Checkpoint
 from sim.errors import explain
 from sim.simulation import finish
 
@@ -68,20 +67,10 @@ def test_the_audit_pays_the_honest_and_bars_the_cheats(audited):
     assert not any("weak" in note for note in audited.summary["notes"])
 
 
-def test_a_resumed_run_has_the_same_tables_and_reputations(
-    audited, on_table, tmp_path, monkeypatch, csv_bytes
-):
-    def record(self, number, tables, record=Checkpoint.record):
-        if number == 5:
-            raise KeyboardInterrupt
-        record(self, number, tables)
-
-    with monkeypatch.context() as patch:
-        patch.setattr(Checkpoint, "record", record)
-        with pytest.raises(KeyboardInterrupt):
-            sim.run(*on_table(*AUDITED, "rounds=10"), folder=tmp_path / "stopped")
+def test_a_resumed_run_has_the_same_tables_and_reputations(audited, on_table, stopped, csv_bytes):
+    folder = stopped(*on_table(*AUDITED, "rounds=10"), after=4)
     assert audited.table("vehicles")["bans"].max() > 1
-    assert csv_bytes(finish(tmp_path / "stopped").folder) == csv_bytes(audited.folder)
+    assert csv_bytes(finish(folder).folder) == csv_bytes(audited.folder)
 
 
 def test_on_accidents_the_audit_says_that_it_cannot_judge(simulate, capsys):

@@ -80,7 +80,7 @@ UNUSUAL = [
     "~seed ++rounds=2",
     "hydra/launcher=joblib",
     "hydra.job.config.override_dirname.item_sep=_ seed=1 rounds=2",
-    "hydra.searchpath=[pkg://tests]",
+    "hydra.searchpath=[pkg://maps]",
     "selector={_target_:mine.Class}",
     "selector@other=oort",
     "seed@other=1",

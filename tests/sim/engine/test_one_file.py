@@ -8,7 +8,6 @@ import pytest
 
 import sim
 from sim.cli import main
-from sim.engine.checkpoint import Checkpoint
 from sim.simulation import finish
 
 SIGNS = ["dataset=signs", "dataset.count=400", "model=mlp", "learner.hidden=[8]", "learners=3"]
@@ -31,7 +30,7 @@ def trace(tmp_path):
 
 
 def test_the_run_fits_what_was_not_typed_says_so_and_resumes(
-    trace, tmp_path, capsys, csv_bytes, monkeypatch
+    trace, tmp_path, capsys, csv_bytes, stopped
 ):
     given = [*SIGNS, trace, "rounds=6"]
     run = sim.run(*given, folder=tmp_path / "whole")
@@ -52,16 +51,7 @@ def test_the_run_fits_what_was_not_typed_says_so_and_resumes(
     assert again.summary["fitted"] == {}
     assert csv_bytes(again.folder) == csv_bytes(run.folder)
 
-    def record(self, number, tables, record=Checkpoint.record):
-        if number == 4:
-            raise KeyboardInterrupt
-        record(self, number, tables)
-
-    with monkeypatch.context() as patch:
-        patch.setattr(Checkpoint, "record", record)
-        with pytest.raises(KeyboardInterrupt):
-            sim.run(*given, folder=tmp_path / "stopped")
-    assert csv_bytes(finish(tmp_path / "stopped").folder) == csv_bytes(run.folder)
+    assert csv_bytes(finish(stopped(*given, after=3)).folder) == csv_bytes(run.folder)
 
 
 def test_a_scenarios_settings_are_kept(trace, tmp_path):

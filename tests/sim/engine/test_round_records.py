@@ -9,7 +9,6 @@ import sim
 from learning import Federation, LearningError
 from learning.objectives.metrics import stratified_rows
 from sim.config.compose import request_of
-from sim.engine.checkpoint import Checkpoint
 from sim.preflight.loading import dataset_of
 from sim.simulation import finish
 
@@ -101,16 +100,7 @@ def test_a_sample_of_all_the_records_changes_nothing(runs, csv_bytes):
     assert ample.summary["notes"] == whole.summary["notes"]
 
 
-def test_a_resumed_run_keeps_its_sample(runs, small, csv_bytes, tmp_path, monkeypatch):
-    def record(self, number, tables, record=Checkpoint.record):
-        if number == 2:
-            raise KeyboardInterrupt
-        record(self, number, tables)
-
-    with monkeypatch.context() as patch:
-        patch.setattr(Checkpoint, "record", record)
-        with pytest.raises(KeyboardInterrupt):
-            sim.run(*small(*GIVEN, THIN), folder=tmp_path / "cut")
-    resumed = finish(tmp_path / "cut")
+def test_a_resumed_run_keeps_its_sample(runs, small, csv_bytes, stopped):
+    resumed = finish(stopped(*small(*GIVEN, THIN), after=1))
     assert csv_bytes(resumed.folder) == csv_bytes(runs[1].folder)
     assert resumed.summary["metrics"] == runs[1].summary["metrics"]

@@ -10,7 +10,6 @@ from torch import nn
 
 import sim
 from maps.io import limits
-from sim.engine.checkpoint import Checkpoint
 from sim.simulation import finish
 
 
@@ -26,7 +25,7 @@ def as_in_release_0_2():
         patch.setattr("maps.roads.osm._NOT_FOR_CARS", set())
         patch.setattr("sim.engine.checkpoint.REVISION", 5)
         patch.setattr("sim.engine.summary.REVISION", 5)
-        yield patch
+        yield
 
 
 @pytest.fixture(params=["softmax", "logits", "track", "primary"])
@@ -45,20 +44,13 @@ def case(request, small, tmp_path):
     return small(*lines), request.param in ("softmax", "track")
 
 
-def test_old_work_is_never_mixed_with_corrected_work(case, tmp_path, csv_bytes):
-    def record(self, number, tables, record=Checkpoint.record):
-        if number == 3:
-            raise KeyboardInterrupt
-        record(self, number, tables)
-
+def test_old_work_is_never_mixed_with_corrected_work(case, stopped, tmp_path, csv_bytes):
     given, bears = case
-    with as_in_release_0_2() as patch:
+    with as_in_release_0_2():
         sim.run(*given, "seed=1", folder=tmp_path / "runs/old")
-        patch.setattr(Checkpoint, "record", record)
-        with pytest.raises(KeyboardInterrupt):
-            sim.run(*given, folder=tmp_path / "stopped")
-    before = csv_bytes(tmp_path / "stopped")
-    resumed, whole = finish(tmp_path / "stopped"), sim.run(*given, folder=tmp_path / "runs/new")
+        folder = stopped(*given, after=2)
+    before = csv_bytes(folder)
+    resumed, whole = finish(folder), sim.run(*given, folder=tmp_path / "runs/new")
     assert csv_bytes(resumed.folder) == csv_bytes(whole.folder)
     assert csv_bytes(resumed.folder / "before_correction") == (before if bears else {})
     runs = sim.load(tmp_path / "runs").means.query("measure == 'paid'")["runs"]

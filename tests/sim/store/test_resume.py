@@ -9,7 +9,6 @@ from safetensors.numpy import load_file
 
 import sim
 from sim.cli import main
-from sim.engine.checkpoint import Checkpoint
 from sim.simulation import finish
 from tests.choices import name_of, overrides_of, under_each_protocol
 
@@ -44,22 +43,9 @@ sys.exit(main(sys.argv[3:]))
 
 
 @pytest.fixture
-def interrupted(small, tmp_path, monkeypatch):
-    """The folder of a run that was stopped just before it recorded a round."""
-
-    def stop(before_round, *given):
-        def record(self, number, tables, record=Checkpoint.record):
-            if number == before_round:
-                raise KeyboardInterrupt
-            record(self, number, tables)
-
-        with monkeypatch.context() as patch:
-            patch.setattr(Checkpoint, "record", record)
-            with pytest.raises(KeyboardInterrupt):
-                sim.run(*small(*given), folder=tmp_path / "stopped")
-        return tmp_path / "stopped"
-
-    return stop
+def interrupted(small, stopped):
+    """The folder of a quick run that was stopped before it recorded a round."""
+    return lambda before_round, *given: stopped(*small(*given), after=before_round - 1)
 
 
 @pytest.mark.parametrize(
@@ -67,19 +53,12 @@ def interrupted(small, tmp_path, monkeypatch):
     under_each_protocol("selector", "aggregator", "channel", "behaviour", "audit"),
     ids=name_of,
 )
-def test_a_resumed_run_has_the_same_bytes(simulate, csv_bytes, row, tmp_path, monkeypatch):
-    def record(self, number, tables, record=Checkpoint.record):
-        """Copy the folder as a process that died now would leave it."""
-        if number == 2 + len(row["selector"]) % 3:
-            shutil.copytree(tmp_path / "run0", tmp_path / "stopped")
-        record(self, number, tables)
-
+def test_a_resumed_run_has_the_same_bytes(simulate, csv_bytes, row, tmp_path, copy_before):
     given = [*overrides_of(row), *PLACE, "rounds=5", "fleet.size=12", "market.types=2"]
     # Krum and the trimmed mean need five updates. The other learners' updates go stale.
     given += ["learners=8", "fleet.speed_spread=0.8", "audit.records=100"]
     given += ["protocol.size=5"] * (row["protocol"] == "buffered")
-    with monkeypatch.context() as patch:
-        patch.setattr(Checkpoint, "record", record)
+    with copy_before(2 + len(row["selector"]) % 3, tmp_path / "run0", tmp_path / "stopped"):
         whole = simulate(*given)
     assert whole.rounds["aggregated"].sum() > 0
     resumed = finish(tmp_path / "stopped")
