@@ -2,13 +2,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test kernels lint bench figures
+.PHONY: run test quick kernels lint bench figures
 
 run: .venv/has-run
 	$(BIN)/python -m sim +scenario=noniid_10sv
 
 test: .venv/has-test
 	$(BIN)/python -m pytest -q -n auto --dist worksteal
+
+# All but the slow tests, in about a minute.
+quick: .venv/has-test
+	$(BIN)/python -m pytest -q -n auto --dist worksteal -m "not slow"
 
 # The numerical tests again, as other x86 processors round. Name only kernels that yours can run.
 KERNELS ?= Nehalem Sandybridge Haswell

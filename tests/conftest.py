@@ -19,15 +19,86 @@ for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 gc.set_threshold(200_000)  # As `python -m sim` does.
 
+# `make quick` leaves out a test that makes whole runs, processes or pages with these fixtures,
+SLOW_FIXTURES = {"small", "command", "forked", "real_data", "open_page", "slurm"}
+# or whose name starts with one of these,
+SLOW = (
+    "agents/mobility/test_mobility.py",
+    "agents/radio/test_runs.py",
+    "benchmarks/test_convergence.py",
+    "benchmarks/test_manual_figures.py",
+    "benchmarks/test_page_tables.py",
+    "economics/mechanisms/test_mpoa.py::test_the_direct_totals",
+    "economics/mechanisms/test_mpoa.py::test_the_fast_solver",
+    "economics/mechanisms/test_rivals.py::test_no_vehicle_gains",
+    "economics/solver/test_purchase.py",
+    "learning/audits/test_claims_audit.py",
+    "learning/models/test_adapter.py",
+    "learning/test_federation.py::test_every_aggregator",
+    "learning/test_federation.py::test_settings_load_without",
+    "maps/accidents/test_layouts.py",
+    "maps/accidents/test_saving.py::test_text_in_a_random",
+    "maps/accidents/test_synthetic.py::test_the_refit",
+    "maps/roads/test_road_formats.py",
+    "maps/traces/test_formats.py::test_any_bytes",
+    "maps/traces/test_guesses.py",
+    "release/test_commands.py",
+    "release/test_figures.py",
+    "release/test_interface.py::test_a_stored_target",
+    "release/test_interface.py::test_every_setting",
+    "release/test_interface.py::test_that_check_refuses",
+    "release/test_misread.py",
+    "release/test_stored",
+    "sim/comparison/test_costs.py",
+    "sim/comparison/test_factors.py",
+    "sim/comparison/test_findings.py",
+    "sim/config/test_hydra_calls.py",
+    "sim/config/test_overrides.py",
+    "sim/datasets/test_published.py",
+    "sim/datasets/test_table.py",
+    "sim/engine/test_datasets.py",
+    "sim/engine/test_one_file.py",
+    "sim/experiments/test_workers.py",
+    "sim/preflight/test_every_",
+    "sim/preflight/test_notes.py",
+    "sim/report/",
+    "sim/test_all_pairs.py",
+    "sim/test_city.py",
+    "sim/test_command_line.py",
+    "sim/test_manual.py::test_a_page_can",
+    "sim/test_manual.py::test_an_experiment",
+    "sim/test_readme.py",
+)
+# apart from these few, so that whole runs and the report are tried too.
+ALWAYS_RUN = (
+    "sim/report/test_credits.py",
+    "sim/test_world.py::test_zeta",
+    "sim/store/test_resume.py::test_a_folder_can",
+)
+
 # Each has tests of ten seconds or more, which should not be left until the other workers are idle.
-SLOW_FILES = ("test_real_data.py", "test_sweeps.py", "test_manual.py")
+LONGEST_FILES = ("test_real_data.py", "test_sweeps.py", "test_manual.py")
 
 
+@pytest.hookimpl(tryfirst=True)  # `-m` must find the marks.
 def pytest_collection_modifyitems(items):
-    """Put the slow files at the start of the equal shares that the workers are first given."""
+    for item in items:
+        if is_slow(item):
+            item.add_marker("slow")
+    spread_longest_files(items)
+
+
+def is_slow(item):
+    name = item.nodeid.removeprefix("tests/")
+    needs_much = not SLOW_FIXTURES.isdisjoint(item.fixturenames)
+    return (needs_much or name.startswith(SLOW)) and not name.startswith(ALWAYS_RUN)
+
+
+def spread_longest_files(items):
+    """Put these files at the start of the equal shares that the workers are first given."""
     if not (workers := int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 0))):
         return
-    starts = {name: n % workers * len(items) // workers for n, name in enumerate(SLOW_FILES)}
+    starts = {name: n % workers * len(items) // workers for n, name in enumerate(LONGEST_FILES)}
     slow = [item for item in items if item.path.name in starts]
     items[:] = [item for item in items if item.path.name not in starts]
     for name in sorted(starts, key=starts.get):
