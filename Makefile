@@ -15,11 +15,13 @@ quick: .venv/has-test
 	$(BIN)/python -m pytest -q -n auto --dist worksteal -m "not slow"
 
 # The numerical tests again, as other x86 processors round. Name only kernels that yours can run.
+# The readers of data and the command line's test do not depend on that rounding.
 KERNELS ?= Nehalem Sandybridge Haswell
 kernels: .venv/has-test
 	for kernel in $(KERNELS); do echo "OpenBLAS kernel $$kernel"; \
 	    OPENBLAS_CORETYPE=$$kernel $(BIN)/python -m pytest -q -n auto --dist worksteal \
-	    tests/economics tests/learning tests/release/test_figures.py || exit 1; done
+	    tests/economics tests/learning tests/release/test_figures.py \
+	    --ignore tests/learning/data --ignore tests/learning/test_command_line.py || exit 1; done
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .
