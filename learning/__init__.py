@@ -1,4 +1,4 @@
-"""Federated learning of classes: the data, the model, local training, aggregation and metrics.
+"""Federated learning. `Federation` joins an objective, the clients and a server.
 
 The names that need PyTorch load on first use, so that reading settings stays quick.
 """

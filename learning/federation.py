@@ -25,7 +25,7 @@ from learning.models import ENDS_IN_SOFTMAX, modules
 from learning.models.adapter import gives_probabilities
 from learning.models.roles import known_roles, roles_by_category
 from learning.models.saved import write_model
-from learning.models.start import load_weights
+from learning.models.starting_weights import load_weights
 from learning.objectives.classification import Classification
 from learning.objectives.metrics import Metrics
 from learning.objectives.scoring import Scorer

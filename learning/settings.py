@@ -9,7 +9,7 @@ from annotated_types import Ge, Gt, MinLen
 from learning.errors import LearningError
 from learning.ranges import require_ranges
 
-Optimizer = Literal["adam", "sgd"]
+OptimizerName = Literal["adam", "sgd"]
 Loss = Literal["squared", "cross_entropy"]
 Rule = Literal["balanced", "aligned"]
 ClassWeights = Annotated[list[Annotated[float, Gt(0)]], MinLen(2)]
@@ -45,7 +45,7 @@ class Learner:
     batch_size: Annotated[int, Ge(1)] = 64
     rate: Annotated[float, Gt(0)] = 0.01
     rate_decay: Annotated[float, Ge(0)] = 1.0
-    optimizer: Optimizer = "adam"
+    optimizer: OptimizerName = "adam"
     loss: Loss = "squared"
     class_weights: Rule | ClassWeights | None = None
     proximal: Annotated[float, Ge(0)] = 0.0
@@ -54,7 +54,7 @@ class Learner:
     epochs: Annotated[int, Ge(1)] | None = None
 
     def __post_init__(self) -> None:
-        for name, kind in ("optimizer", Optimizer), ("loss", Loss), ("class_weights", Rule):
+        for name, kind in ("optimizer", OptimizerName), ("loss", Loss), ("class_weights", Rule):
             value, choices = getattr(self, name), get_args(kind)
             if isinstance(value, str) and value not in choices:
                 raise LearningError(f"learner.{name} is {value!r}. Use {' or '.join(choices)}.")

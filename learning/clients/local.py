@@ -55,7 +55,7 @@ class Participant:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Update:
+class LocalUpdate:
     """What one vehicle's work comes to. A server reads all but `state`.
 
     Attributes:
@@ -133,7 +133,7 @@ class Clients:
         weighting: Weighting,
         round: int,
         last_change: Tensor | None = None,
-    ) -> Iterator[list[Update]]:
+    ) -> Iterator[list[LocalUpdate]]:
         """Train, and yield the updates of a round. No state changes until `remember` is called.
 
         PyTorch stays seeded inside the block, so that what an aggregator draws can be repeated.
@@ -157,7 +157,7 @@ class Clients:
             finite = np.isfinite(sent.sum(dim=1).numpy() + [each.sum() for each in losses])
             rounding = Stream.COMPRESSION.rng(self.seed, round)
             yield [
-                Update(
+                LocalUpdate(
                     data=data[i],
                     claimed=each.claimed,
                     downloaded=each.downloaded,
@@ -169,7 +169,7 @@ class Clients:
                 for i, each in enumerate(participants)
             ]
 
-    def remember(self, used: Iterable[Update]) -> None:
+    def remember(self, used: Iterable[LocalUpdate]) -> None:
         """Let each vehicle whose update was used keep its new state."""
         for update in used:
             modules.check_memory(self.client, update.state)
@@ -252,7 +252,7 @@ class Clients:
     def _local_losses(
         self, trained: Tensor, participants: Sequence[Participant], data: Sequence[LocalData]
     ) -> list[Floats]:
-        """Return each vehicle's `Update.losses`."""
+        """Return each vehicle's `LocalUpdate.losses`."""
         held = [i for i, each in enumerate(participants) if len(each.shard)]
         shards, labels = [participants[i].shard for i in held], [data[i].labels for i in held]
         found = self.losses((trained[i] for i in held), shards, labels)

@@ -20,7 +20,7 @@ CLASSES = (
 )
 
 Points = Sequence[tuple[float, float]]
-Layer = NDArray[np.float32]
+Plane = NDArray[np.float32]
 
 _SEED = 2019
 _BLOCK = 120  # images drawn at once, which fit the processor's cache
@@ -55,7 +55,7 @@ def _photograph(
     """Draw one image for each label, as a passing camera might see the sign."""
     count = len(labels)
 
-    def between(low: float, high: float, channels: int = 1) -> Layer:
+    def between(low: float, high: float, channels: int = 1) -> Plane:
         return random.uniform(low, high, (count, channels, 1, 1)).astype(np.float32)
 
     def patches() -> Bytes:

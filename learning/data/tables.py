@@ -51,7 +51,7 @@ class Feature(TypedDict):
     gaps: NotRequired[bool]
 
 
-class _Layout(NamedTuple):
+class _InputPositions(NamedTuple):
     """Where the stored values go. The inputs are the numbers, their gaps, then the categories."""
 
     numbers: NDArray[np.intp]
@@ -78,11 +78,11 @@ class Columns(Encoding):
     @property
     def shape(self) -> tuple[int, ...]:
         """The number of inputs, as a tuple of one."""
-        return (self._layout.width,)
+        return (self._positions.width,)
 
     def expand(self, values: NDArray[Any]) -> NDArray[np.float32]:
         """Turn [n, features] stored values into [n, inputs], in which a missing number is 0."""
-        numbers, gaps, categories, starts, width = self._layout
+        numbers, gaps, categories, starts, width = self._positions
         inputs = np.zeros((len(values), width), np.float32)
         # An unknown category is written to the row's first input, which is set afterwards.
         positions = values[:, categories].astype(np.intp)
@@ -161,12 +161,12 @@ class Columns(Encoding):
         return pd.DataFrame(shown)
 
     @cached_property
-    def _layout(self) -> _Layout:
+    def _positions(self) -> _InputPositions:
         sizes = np.array([len(feature.get("categories", ())) for feature in self.features])
         numbers, categories = np.flatnonzero(sizes == 0), np.flatnonzero(sizes)
         gaps = np.flatnonzero([feature.get("gaps", False) for feature in self.features])
         ends = len(numbers) + len(gaps) + np.cumsum([0, *sizes[categories]])
-        return _Layout(numbers, gaps, categories, ends[:-1], int(ends[-1]))
+        return _InputPositions(numbers, gaps, categories, ends[:-1], int(ends[-1]))
 
 
 def read_features(

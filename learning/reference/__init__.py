@@ -69,14 +69,15 @@ def pooled(
         from learning.reference.ridge import ridge_probabilities  # SciPy is slow to import.
 
         return evaluator.score(ridge_probabilities(train, evaluator.cases.values, seed))
-    from learning.models import modules, start  # So is PyTorch.
+    from learning.models import modules  # So is PyTorch.
+    from learning.models.starting_weights import load_weights
     from learning.reference.central import train_centrally
 
     rng, hidden = np.random.default_rng(seed), (learner or Learner()).hidden
     with modules.seeded(rng, device):
         built = modules.build_model(model, train.encoding, objective.output_count(train), hidden)
         if weights:
-            start.load_weights(Path(weights), built, train.classes)
+            load_weights(Path(weights), built, train.classes)
         built.module.to(device)
         best = train_centrally(built, objective, train, steps, rng)
     outputs = built.logits(best, evaluator.cases.values)

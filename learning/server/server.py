@@ -8,7 +8,7 @@ from torch import Tensor
 
 from learning.aggregators.base import Aggregator, Updates
 from learning.audits.base import ACCEPTED, MALFORMED, Review
-from learning.clients.local import Update
+from learning.clients.local import LocalUpdate
 from learning.data.samples import Floats, Integers
 from learning.models.modules import check_memory, check_shape
 from learning.models.roles import WeightRoles
@@ -68,7 +68,7 @@ class Server:
                 weights[bias] += shift
 
     def take_updates(
-        self, updates: Sequence[Update], downloads: Downloads, round: int
+        self, updates: Sequence[LocalUpdate], downloads: Downloads, round: int
     ) -> list[Review]:
         """Review the updates of a round, aggregate those that pass, and return each one's verdict.
 
@@ -119,7 +119,7 @@ class Server:
             self.auditor.memory = named_under("audit.", state)
         self.last_change = state.get("last_change", self.last_change)
 
-    def _brought_up_to_date(self, update: Update, discount: float) -> Tensor:
+    def _brought_up_to_date(self, update: LocalUpdate, discount: float) -> Tensor:
         """Return the current model plus the discounted change of an update to another model."""
         count = len(self.roles.input_of)
         # Buffers move from their current values toward the vehicle's. Adding an old change could
@@ -128,7 +128,7 @@ class Server:
         return self.weights + discount * (update.uploaded - origin)
 
     def _aggregate(
-        self, used: Sequence[Update], models: list[Tensor], staleness: list[int], round: int
+        self, used: Sequence[LocalUpdate], models: list[Tensor], staleness: list[int], round: int
     ) -> None:
         """Move to the aggregate of `models`, which are the `used` updates brought up to date."""
         count, current = len(self.roles.input_of), self.weights

@@ -1,4 +1,4 @@
-"""Local training with autograd and `torch.optim`. The batched trainer is tested against this."""
+"""Local training with autograd and `torch.optim`. The stacked paths are tested against it."""
 
 from collections.abc import Sequence
 

@@ -55,7 +55,7 @@ class BatchedTrainer:
     ) -> Tensor:
         """Train many vehicles at once. See `Trainer.train` for the arguments."""
         from learning.models.network import Network
-        from learning.training.batched import train_together
+        from learning.training.paper_network import train_together
         from learning.training.stacked import train_stacked
 
         one_hot = vehicles[0].expand is None

@@ -1,1 +1,1 @@
-"""Read images: single files, folders of classes, and the files of MNIST and CIFAR."""
+"""Read images: single files, and folders of classes."""

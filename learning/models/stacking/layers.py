@@ -20,7 +20,7 @@ from learning.models.adapter import out_of_range
 from learning.models.stacking.weights import Weights
 
 Backward = Callable[[Tensor, bool], Sequence[Tensor]]
-Layer = Callable[..., tuple[Tensor, Backward]]
+StackedLayer = Callable[..., tuple[Tensor, Backward]]
 aten = torch.ops.aten
 
 

@@ -6,7 +6,7 @@ from math import gcd
 import torch
 from torch import Tensor
 
-from learning.models.stacking.layers import Backward, Differentiated, Dropout, Layer, MaxPool
+from learning.models.stacking.layers import Backward, Differentiated, Dropout, MaxPool, StackedLayer
 from learning.models.stacking.weights import Weights
 
 # Convolutions with few channels are fastest in groups, so a lone model splits its batch this often.
@@ -14,8 +14,8 @@ SPLITS = 8
 
 
 @dataclass(frozen=True)
-class Step:
-    """One layer of a program.
+class Operation:
+    """One step of a program: a layer, and where its inputs come from.
 
     Attributes:
         layer: The stacked layer.
@@ -23,7 +23,7 @@ class Step:
         has_weights_before: Whether a layer with weights leads to it, and so needs a gradient.
     """
 
-    layer: Layer
+    layer: StackedLayer
     inputs: tuple[int, ...]
     has_weights_before: bool
 
@@ -41,7 +41,7 @@ class Program:
         mixes_samples: Whether a sample's logits depend on its batch, as with batch normalisation.
     """
 
-    steps: list[Step] = field(default_factory=list)
+    steps: list[Operation] = field(default_factory=list)
     orders: dict[str, tuple[int, ...]] = field(default_factory=dict)
     weight_names: set[str] = field(default_factory=set)
     activations: int = 0

@@ -15,8 +15,8 @@ from torch.nn import functional
 from learning.models import network
 from learning.models.adapter import takes_integers
 from learning.models.stacking import layers
-from learning.models.stacking.layers import Differentiated, Layer
-from learning.models.stacking.program import Program, Step
+from learning.models.stacking.layers import Differentiated, StackedLayer
+from learning.models.stacking.program import Operation, Program
 
 # An operation is known by its name in lower case without underscores, which is the same for a
 # layer, a function and a method: nn.LeakyReLU and functional.leaky_relu are both "leakyrelu".
@@ -80,7 +80,7 @@ def translate(model: nn.Module, samples: Tensor) -> Program:
         sources = tuple(numbers[each] for each in inputs)
         if layer is layers.relu and _may_overwrite(inputs[0], numbers, program):
             layer = partial(layers.relu, in_place=True)
-        program.steps.append(Step(layer, sources, not weighted.isdisjoint(sources)))
+        program.steps.append(Operation(layer, sources, not weighted.isdisjoint(sources)))
         program.activations += value[0].numel()
         numbers[node] = len(program.steps)
         if len(program.weight_names) > known or program.steps[-1].has_weights_before:
@@ -99,13 +99,11 @@ def _may_overwrite(node: fx.Node, numbers: dict[fx.Node, int], program: Program)
 
 def _stacked_layer(
     node: fx.Node, inputs: list[fx.Node], run: fx.Interpreter, program: Program
-) -> Layer | None:
+) -> StackedLayer | None:
     """Return the stacked form of one operation, or None if it changes nothing."""
     target: Any = run.fetch_attr(str(node.target)) if node.op == "call_module" else node.target
-    if type(target) in (nn.Linear, network.Layer, nn.Conv2d, *NORMS):
+    if type(target) in (nn.Linear, network.Layer, nn.Conv2d, nn.Embedding, *NORMS):
         return _layer_with_weights(target, str(node.target), program)
-    if type(target) is nn.Embedding:
-        return _embedding(target, str(node.target), program)
     label = (
         target if isinstance(target, str) else getattr(target, "__name__", type(target).__name__)
     )
@@ -135,11 +133,11 @@ def _stacked_layer(
     raise NotStackableError(f"uses {label}, which has no stacked form")
 
 
-def _layer_with_weights(layer: Any, path: str, program: Program) -> Layer:
-    """Return the stacked form of a linear layer, a convolution or a normalisation."""
+def _layer_with_weights(layer: Any, path: str, program: Program) -> StackedLayer:
+    """Stack a linear layer, a convolution, an embedding or a normalisation."""
     function, roles = NORMS.get(type(layer), (None, AFFINE))
     names = [
-        None if getattr(layer, role) is None else f"{path}.{role}".removeprefix("0.")
+        None if getattr(layer, role, None) is None else f"{path}.{role}".removeprefix("0.")
         for role in roles
     ]
     if program.weight_names.intersection(names):
@@ -152,6 +150,10 @@ def _layer_with_weights(layer: Any, path: str, program: Program) -> Layer:
     if function:
         return Differentiated(partial(function, layer), names)
     weight, bias = str(names[0]), names[1]
+    if type(layer) is nn.Embedding:
+        if layer.max_norm is not None or layer.scale_grad_by_freq:
+            raise NotStackableError("has an embedding with max_norm or scale_grad_by_freq")
+        return layers.Embedding(weight, layer.padding_idx)
     if type(layer) is not nn.Conv2d:
         program.orders[weight] = (1, 0) if type(layer) is nn.Linear else (0, 1)
         return layers.Dense(weight, bias)
@@ -162,18 +164,7 @@ def _layer_with_weights(layer: Any, path: str, program: Program) -> Layer:
     return layers.Convolution(weight, bias, layer.stride, (top, left), layer.dilation, layer.groups)
 
 
-def _embedding(layer: nn.Embedding, path: str, program: Program) -> Layer:
-    """Return the stacked form of an embedding."""
-    name = f"{path}.weight".removeprefix("0.")
-    if name in program.weight_names:
-        raise NotStackableError(f"uses the layer {path.removeprefix('0.')} twice")
-    if layer.max_norm is not None or layer.scale_grad_by_freq:
-        raise NotStackableError("has an embedding with max_norm or scale_grad_by_freq")
-    program.weight_names.add(name)
-    return layers.Embedding(name, layer.padding_idx)
-
-
-def _dropout(keep: float, x: Tensor, *, whole_channels: bool) -> Layer:
+def _dropout(keep: float, x: Tensor, *, whole_channels: bool) -> StackedLayer:
     """Return the stacked form of a dropout whose input is like `x`."""
     if whole_channels:
         return layers.Dropout(keep, (x.shape[1], *[1] * (x.ndim - 2)), torch.contiguous_format)

@@ -6,11 +6,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePath, PurePosixPath
 
-from learning.data.images.batch import FETCH_AGAIN
 from learning.data.images.decoding import files_below, is_hidden
 from learning.data.images.folders import part_named
 from maps.io.archives import Source, open_sources
 from maps.wording import list_some
+from sim.datasets.published.batch import FETCH_AGAIN
 from sim.errors import SimError
 
 # How each form's files are named. Where a folder has several forms, the first is read.
@@ -35,7 +35,7 @@ _CURE = (
 
 
 @dataclass(frozen=True)
-class Finder:
+class FileFinder:
     """The search for one set's files.
 
     Attributes:

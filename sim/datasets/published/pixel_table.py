@@ -7,12 +7,12 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from learning.data.images.batch import FETCH_AGAIN, NO_LABEL, Batch, Expected, make_batch
 from maps.io import cells
 from maps.io.archives import Source
 from maps.io.formats import tables_in
 from maps.io.table import Columns, Table, header_key
 from maps.wording import list_some
+from sim.datasets.published.batch import FETCH_AGAIN, NO_LABEL, Batch, Expected, make_batch
 from sim.errors import SimError
 
 _LABEL_HEADERS = ("label", "labels", "class", "target", "digit", "y")

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from learning.data.images.arrays import pair_arrays, read_idx, read_npy
-from learning.data.images.batch import NO_LABEL, Batch, Expected, make_batch
-from learning.data.images.cifar import read_binary_batch, read_python_batch
-from learning.data.images.parquet import read_parquet
 from maps.io.archives import Source
 from maps.io.cache import Entry
 from maps.wording import list_some
+from sim.datasets.published.arrays import pair_arrays, read_idx, read_npy
+from sim.datasets.published.batch import NO_LABEL, Batch, Expected, make_batch
+from sim.datasets.published.cifar import read_binary_batch, read_python_batch
 from sim.datasets.published.files import part_of
+from sim.datasets.published.parquet import read_parquet
 from sim.datasets.published.pixel_table import read_pixel_tables
 from sim.errors import SimError
 

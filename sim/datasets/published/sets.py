@@ -6,7 +6,6 @@ from typing import ClassVar
 
 import numpy as np
 
-from learning.data.images.batch import Expected
 from learning.data.images.decoding import Shape
 from learning.data.samples import Integers
 from maps.io.cache import Entry, digest
@@ -19,7 +18,8 @@ from sim.datasets.assemble import (
     require_room,
 )
 from sim.datasets.base import Context, Dataset
-from sim.datasets.published.files import Finder
+from sim.datasets.published.batch import Expected
+from sim.datasets.published.files import FileFinder
 from sim.datasets.published.reading import read_images
 
 _KERAS = "https://storage.googleapis.com/tensorflow/tf-keras-datasets/"
@@ -67,10 +67,10 @@ class Published:
             require_room(context, reserved, cure)
 
         def decode() -> Entry:
-            packed = Finder(path, self.title, self.others)  # Its notes are cached too.
+            packed = FileFinder(path, self.title, self.others)  # Its notes are cached too.
             return read_images(*packed.unpack(files), Expected(self.shape, reserve), packed.notes)
 
-        finder = Finder(path, self.title, self.others)
+        finder = FileFinder(path, self.title, self.others)
         files = finder.on_disk()
         hashes = {name: digest(file) for name, file in files.items()}
         arrays, found = cached_images([self.name, hashes], decode)

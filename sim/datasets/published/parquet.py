@@ -6,9 +6,9 @@ from typing import IO
 import numpy as np
 import pyarrow as pa
 
-from learning.data.images.batch import Batch, Expected, as_labels
 from learning.data.images.decoding import UnreadableImageError, open_image, to_bytes
 from learning.errors import LearningError
+from sim.datasets.published.batch import Batch, Expected, as_labels
 
 _IMAGE_COLUMNS = ("image", "img")
 _LABEL_COLUMNS = ("label", "labels")

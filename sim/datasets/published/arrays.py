@@ -11,9 +11,9 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from learning.data.images.batch import FETCH_AGAIN, Expected
 from learning.data.images.decoding import Bytes
 from learning.errors import LearningError
+from sim.datasets.published.batch import FETCH_AGAIN, Expected
 
 # The word in the name of an array of images, and the word in the name of its labels.
 _ARRAY_WORDS = {"x": "y", "images": "labels", "data": "labels"}

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 from learning.data.images import decoding
 from learning.data.images.folders import in_natural_order
-from learning.data.input_store import InputStore
 from learning.data.numbers import as_array
 from learning.data.samples import Encoding
 from learning.errors import LearningError
+from sim.datasets.pairs.input_store import InputStore
 
 _SURVEYED = 32  # the first samples, which settle the shape of the images
 _PAIR_CURE = "Each sample must be a pair of an input (a tensor, array or image) and its label."
