@@ -153,7 +153,7 @@ def test_objects_that_settings_cannot_describe_stay_apart_and_are_not_resumed(
     assert sorted(sim.load("all").means.query("measure == 'skill'")["runs"]) == [1, 2]
     (tmp_path / "all/0/summary.json").unlink()
     assert main(["resume=all/0"]) == 1
-    assert "Call sim.run again" in capsys.readouterr().err
+    assert "cannot be resumed" in capsys.readouterr().err
 
 
 class Locked:

@@ -202,9 +202,10 @@ def test_a_run_starts_from_the_weights_of_another(simulate):
     weights = f"model.weights={first.folder / 'model.safetensors'}"
     second = simulate(*SIGNS, "rounds=1", "learner.rate=1e-12", weights)
     assert second.summary["final"] == pytest.approx(first.summary["final"], abs=1e-5)
-    assert not second.summary["inputs"]["dataset"]["notes"]
-    other = settings_of(" ".join([*SIGNS, weights, "evaluation.split_seed=1"]))
-    assert "may have trained on this run's test samples" in dataset_of(other).notes[-1]
+    doubt = "may have trained on this run's test samples"
+    assert doubt not in str(second.summary)
+    other = simulate(*SIGNS, "rounds=1", weights, "evaluation.split_seed=1")
+    assert doubt in str(other.summary["notes"])
 
 
 def test_a_sweep_over_widths_that_the_lenet_would_ignore_is_refused():
