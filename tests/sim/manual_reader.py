@@ -159,8 +159,8 @@ class Reader:
             write_taxis(path[1])
             pd.read_csv(path[1]).rename(columns={"taxi": "vehicle"}).to_csv(path[1], index=False)
         if launcher := [line for line in arguments if re.match(r"hydra[./]launcher", line)]:
-            # Hydra checks these settings. tests/sim/engine/test_sweeps.py shows that joblib and
-            # Slurm only change where the jobs run.
+            # Hydra checks these settings. tests/sim/experiments/test_sweeps.py shows that joblib
+            # and Slurm only change where the jobs run.
             composed(*launcher)
             arguments = [line for line in arguments if line not in launcher]
         if not re.search(r"resume=|results=|task=(check|map)|--", text):
