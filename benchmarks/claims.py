@@ -16,7 +16,7 @@ from benchmarks.manual.markup import mean_and_margin, table
 from sim.comparison.intervals import Array
 from sim.comparison.spending import spent_until
 from sim.comparison.sweep import require_runs
-from sim.comparison.targets import round_held_from
+from sim.store.targets import round_held_from
 
 BASELINES = ("random", "round_robin")
 OTHERS = ("ls", *BASELINES)

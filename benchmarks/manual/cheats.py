@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from benchmarks.manual.lab import Lab
-from benchmarks.manual.markup import mean_and_margin, number, table
+from benchmarks.manual.markup import mean_and_margin, number, table, with_margin
 from sim.comparison.cheating_gains import Gain, cheating_gains
 from sim.comparison.study import Study
 
@@ -74,4 +74,4 @@ def _gain(kinds: list[Gain]) -> str:
     if len(kinds) > 1:
         means = [each.gain.mean for each in kinds]
         return f"{number(min(means))} to {number(max(means))}"
-    return "".join(f"{number(k.gain.mean)} ± {number(k.gain.high - k.gain.mean)}" for k in kinds)
+    return "".join(with_margin(each.gain.mean, each.gain.high) for each in kinds)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from benchmarks.manual.lab import Lab
-from benchmarks.manual.markup import number, table
+from benchmarks.manual.markup import number, table, with_margin
 from sim.comparison.study import Statistic, Study
 
 # Each measure has its heading, the factor to that heading's unit, and its decimals.
@@ -65,7 +65,6 @@ def _cell(value: Statistic, measure: str) -> str:
     if value.n < 2:
         return "not known"
     _, scale, decimals = COLUMNS[measure]
-    mean, margin = scale * value.mean, scale * (value.high - value.mean)
     # Where a run never held its target, nobody may know which of its pair was the better.
     pairs = f" ({value.n} pairs)" if value.undefined else ""
-    return f"{number(mean, decimals)} ± {number(margin, decimals)}{pairs}"
+    return with_margin(scale * value.mean, scale * value.high, decimals) + pairs

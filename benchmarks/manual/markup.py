@@ -21,8 +21,13 @@ def number(value: float, decimals: int = 0) -> str:
 def mean_and_margin(values: ArrayLike, decimals: int = 0) -> str:
     """Write the mean of one value for each seed, with half of its 95% interval."""
     found = estimate(np.asarray(values, float))
-    mean = number(float(found.mean), decimals)
-    return f"{mean} ± {number(float(found.high - found.mean), decimals)}" if found.n > 1 else mean
+    return with_margin(float(found.mean), float(found.high), decimals)
+
+
+def with_margin(mean: float, high: float, decimals: int = 0) -> str:
+    """Write a mean with its distance from the `high` end of its interval, which NaN lacks."""
+    margin = "" if np.isnan(high) else f" ± {number(high - mean, decimals)}"
+    return number(mean, decimals) + margin
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

@@ -53,10 +53,9 @@ def unequal_data(study: Study, changed: Sequence[int]) -> str:
 def _amount(study: Study, condition: int, unit: str) -> _Amount:
     """Count the real records behind a condition's updates, for each round or each update."""
     runs = study.runs[condition].values()
-    columns = "outcome records true_records logged zeta_sold zeta_collected"
-    chosen = pd.concat([run.selections.reindex(columns=columns.split()) for run in runs])
+    chosen = pd.concat([run.selections for run in runs])
     used = chosen[chosen["outcome"] == "delivered"]
-    records = used["true_records"].fillna(used["records"]).sum()  # Release 0.1 had no cheats.
+    records = used["true_records"].sum()
     count = len(used) if unit == "an update" else sum(len(run.rounds) for run in runs)
     # A vehicle that sells all may still keep back the audit's records, which is no market's doing.
     offers = chosen[chosen["outcome"].isin(["delivered", "not_bought"])]

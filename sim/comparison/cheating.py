@@ -26,8 +26,8 @@ def behaviour_in_words(name: str) -> str:
 
 
 def totals_by_behaviour(run: Run) -> dict[str, dict[str, Any]]:
-    """Return each behaviour's totals, the honest first. A run of release 0.1 has none."""
-    totals = run.summary.get("earnings", {}).get("behaviours", {})
+    """Return each behaviour's totals, the honest first. A run may have recorded none."""
+    totals = run.summary["earnings"]["behaviours"]
     return {name: totals[name] for name in sorted(totals, key=lambda name: (name != HONEST, name))}
 
 
@@ -48,12 +48,12 @@ def reports_payments(run: Run) -> bool:
 
 def pay_measures(run: Run) -> dict[str, float | None]:
     """Return the measures of who was paid what. One that a run cannot give is None."""
-    earnings, totals = run.summary.get("earnings", {}), totals_by_behaviour(run)
+    earnings, totals = run.summary["earnings"], totals_by_behaviour(run)
     cheats = [totals[name] for name in kinds_of_cheat(run)]
     profit = sum(each["paid"] - each["cost"] for each in cheats)
     return {
-        "cheats_pay_share": earnings.get("cheats_pay_share"),
-        "honest_unpaid_share": earnings.get("honest_unpaid_share"),
+        "cheats_pay_share": earnings["cheats_pay_share"],
+        "honest_unpaid_share": earnings["honest_unpaid_share"],
         "profit_per_honest_vehicle": totals.get(HONEST, {}).get("profit_per_vehicle"),
         "profit_per_cheat": profit / sum(each["vehicles"] for each in cheats) if cheats else None,
     }

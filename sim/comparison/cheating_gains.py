@@ -20,14 +20,9 @@ from sim.comparison.display_tables import DisplayTable, cell_of
 from sim.comparison.intervals import ROUNDING, estimate
 from sim.comparison.measures import Measure
 from sim.comparison.study import Statistic, Study
+from sim.store.run import Run
 
 PROFIT = Measure("profit", "Profit")
-CAPTION = (
-    "Each cheat's mean profit over a run, and that of the very same vehicles in the run with the "
-    "same seed in which nobody cheats. So it is the gain when they all cheat, and not that of one "
-    "vehicle which cheats alone. Means ± half the 95% interval, in bold where the gain's leaves "
-    "out zero, with no correction for the number of comparisons."
-)
 
 
 @dataclass(frozen=True)
@@ -60,25 +55,35 @@ class Gain:
         return "not settled"
 
 
-def cheating_gains(study: Study) -> list[Gain]:
-    """Pair each condition that has cheats with one that differs only in having none."""
+def honest_pairs(study: Study) -> dict[int, list[tuple[Run, Run]]]:
+    """Pair the runs of each condition that has paid cheats with those that only differ in that.
+
+    A condition that has no honest counterpart gets an empty list.
+    """
     factors = [f for f, name in enumerate(study.factors) if name.split(".")[0] == "behaviour"]
-    gains = []
+    pairs = {}
     for group in groups_of(study.conditions, factors):
-        cheating = [c for c in group if _has_paid_cheats(study, c)]
-        # Runs of release 0.1 did not store each vehicle's cost, so they cannot be paired.
+        # A run that recorded no earnings lacks each vehicle's cost, so it cannot be paired.
         honest = {
             seed: run
             for c in reversed(group)
             for seed, run in study.runs[c].items()
             if totals_by_behaviour(run) and not kinds_of_cheat(run)
         }
-        for c in cheating:
-            pairs = [(run, honest[seed]) for seed, run in study.runs[c].items() if seed in honest]
-            if pairs:
-                profits = pd.concat([profits_both_ways(*pair) for pair in pairs])
-                gains += [_gain(c, str(name), own) for name, own in profits.groupby(level=0)]
-    return sorted(gains, key=lambda gain: gain.condition)
+        for c in group:
+            if study.priced[c] and kinds_of_cheat(study.first_run(c)):
+                pairs[c] = [(run, honest[s]) for s, run in study.runs[c].items() if s in honest]
+    return pairs
+
+
+def cheating_gains(study: Study) -> list[Gain]:
+    """Return what each kind of cheat gained, in each condition that has `honest_pairs`."""
+    gains = []
+    for c, pairs in sorted(honest_pairs(study).items()):
+        if pairs:
+            profits = pd.concat([profits_both_ways(*pair) for pair in pairs])
+            gains += [_gain(c, str(name), own) for name, own in profits.groupby(level=0)]
+    return gains
 
 
 def gains_frame(study: Study, gains: list[Gain]) -> pd.DataFrame:
@@ -96,43 +101,16 @@ def gains_frame(study: Study, gains: list[Gain]) -> pd.DataFrame:
 
 def gains_table(study: Study, gains: list[Gain]) -> DisplayTable:
     """Make the table that the page and LaTeX show."""
-    rows = [
-        (
-            [_setting(study, g), behaviour_in_words(g.cheat), g.verdict, str(g.gain.n)],
-            [
-                cell_of(g.cheating, PROFIT),
-                cell_of(g.honestly, PROFIT),
-                cell_of(g.gain, PROFIT, difference=True),
-            ],
-        )
-        for g in gains
-    ]
-    labels = [study.factor_names(study.other_factors()[::-1]), "cheat", "verdict", "pairs"]
+    every = study.other_factors()[::-1]
+    rows = []
+    for each in gains:
+        setting, cheat = study.level_names(each.condition, every), behaviour_in_words(each.cheat)
+        cells = [cell_of(each.cheating, PROFIT), cell_of(each.honestly, PROFIT)]
+        cells.append(cell_of(each.gain, PROFIT, difference=True))
+        rows.append(([setting, cheat, each.verdict, str(each.gain.n)], cells))
+    labels = [study.factor_names(every), "cheat", "verdict", "pairs"]
     headings = ["Profit by cheating", "Profit if honest", "Gain from cheating"]
     return DisplayTable("The gain from cheating", labels, headings, rows)
-
-
-def gains_notes(study: Study, gains: list[Gain]) -> list[str]:
-    """Say what keeps a reader from knowing whether cheating pays, if anything does."""
-    cheating = {c for c in range(len(study.runs)) if _has_paid_cheats(study, c)}
-    notes = []
-    if cheating - {gain.condition for gain in gains}:
-        notes.append(
-            "To see whether cheating pays in every setting, add runs of this release with "
-            "behaviour=honest on the same seeds. Profit per cheat and per honest vehicle are of "
-            "different vehicles."
-        )
-    if gains and any(run.summary["rounds"] < run.settings["rounds"] for run in study.all_runs):
-        notes.append("Some runs stopped early, so a gain from cheating may span unequal lengths.")
-    return notes
-
-
-def _has_paid_cheats(study: Study, condition: int) -> bool:
-    return study.priced[condition] and bool(kinds_of_cheat(study.first_run(condition)))
-
-
-def _setting(study: Study, gain: Gain) -> str:
-    return study.level_names(gain.condition, study.other_factors()[::-1])
 
 
 def _gain(condition: int, cheat: str, profits: pd.DataFrame) -> Gain:

@@ -1,67 +1,61 @@
-"""What a stored run says about its dataset, in one form for every dataset and release."""
+"""What a stored run says about its dataset, and the words in which a report speaks of it."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 from sim.store.run import Run
 
-DEALERS = {"iid", "dirichlet", "shards", "scatter"}  # These choices hand the samples out.
+
+class LabelKind(NamedTuple):
+    """How a report speaks of what a dataset's labels are, and what it shows of them.
+
+    Attributes:
+        noun: The word for one label.
+        predicted: What the model predicts.
+        ranked: What the AUC is the chance of.
+        auc_title: The same as a chart's title.
+        reference: What the pooled reference is.
+        section: The section of the settings, and of the summary's inputs, that has the data.
+        imbalanced: Whether one label is so common that accuracy never leaves the base rates'. Skill
+            is then drawn first, and accuracy is not given by class.
+        by_district: Whether the run stored its predictions by district, for a map.
+    """
+
+    noun: str = "class"
+    predicted: str = "the class"
+    ranked: str = "a sample of a class is ranked above one of another, as a mean over the classes"
+    auc_title: str = "Each class against the rest"
+    reference: str = "The same model"
+    section: str = "dataset"
+    imbalanced: bool = False
+    by_district: bool = False
 
 
-def on_accidents(run: Run) -> bool:
-    """Tell whether a run learned the paper's task, the severity of accidents."""
-    return run.summary["inputs"]["accidents"] is not None
+SEVERITY = LabelKind(
+    noun="severity",
+    predicted="severity",
+    ranked="a fatal or serious accident is ranked above a slight one",
+    auc_title="Fatal or serious against slight",
+    reference="A model",
+    section="accidents",
+    imbalanced=True,
+    by_district=True,
+)
+
+
+def label_kind(*runs: Run) -> LabelKind:
+    """Return the kind of label that all `runs` learned, or plain classes if they differ."""
+    return SEVERITY if all(run.summary["inputs"]["accidents"] for run in runs) else LabelKind()
 
 
 def dataset_of(run: Run) -> dict[str, Any]:
-    """Return the summary's `inputs.dataset`, or the main part of it for a run that stored none."""
-    inputs = run.summary["inputs"]
-    if stored := inputs.get("dataset"):
-        return dict(stored)
-    accidents = inputs["accidents"]
-    return {
-        "name": "accidents",
-        "synthetic": accidents["synthetic"],
-        "classes": accidents.get("severity", {}),
-        "placed": True,
-        "dropped": accidents.get("dropped", {}),
-        "credit": None,
-    }
+    """Return the description of a run's dataset, which is its summary's `inputs.dataset`."""
+    return dict(run.summary["inputs"]["dataset"])
 
 
 def leading_score(run: Run) -> str:
     """Return the score by which a run converges: "accuracy" or "skill"."""
-    return str(run.summary["convergence"].get("measure", "skill"))
-
-
-def is_dealt(run: Run) -> bool:
-    """Tell whether the vehicles were handed their samples, and so collected none by driving."""
-    parts = {run.choices["partition"], run.choices["mobility"]}
-    return bool(run.summary.get("dealt", parts & DEALERS))
-
-
-def describe_samples(run: Run, synthetic: str = "synthetic") -> str:
-    """Count a run's samples, as in "600 synthetic samples of signs in 12 classes"."""
-    dataset = dataset_of(run)
-    if on_accidents(run):
-        kept = run.summary["inputs"]["accidents"]["kept"]
-        return f"{kept:,} {synthetic if dataset['synthetic'] else 'real'} accidents"
-    noun, classes = (
-        f"{synthetic} samples" if dataset["synthetic"] else "samples",
-        dataset["classes"],
-    )
-    return f"{sum(classes.values()):,} {noun} of {dataset['name']} in {len(classes):,} classes"
-
-
-def own_metrics(run: Run) -> dict[str, dict[str, Any]]:
-    """Return `final` and `less_is_better` for each of the user's own metrics, by its name."""
-    return dict(run.summary.get("metrics", {}))
-
-
-def dataset_paths(run: Run) -> list[str]:
-    """Return the files or folders that the user named for the run's dataset, if any."""
-    path = run.settings["accidents" if on_accidents(run) else "dataset"].get("path") or []
-    return [str(each) for each in (path if isinstance(path, list) else [path])]
+    return str(run.summary["convergence"]["measure"])
 
 
 def synthetic_names(runs: Iterable[Run]) -> str:

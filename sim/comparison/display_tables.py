@@ -15,6 +15,10 @@ CAPTIONS = {
     "leaves out zero. One that is the same on every seed needs six seeds for that, by the sign "
     "test. A star marks those that stay clear after Holm's correction for the number of "
     "comparisons in that measure.",
+    "cheating": "Each cheat's mean profit over a run, and that of the very same vehicles in the "
+    "run with the same seed in which nobody cheats. So it is the gain when they all cheat, and not "
+    "that of one vehicle which cheats alone. Means ± half the 95% interval, in bold where the "
+    "gain's leaves out zero, with no correction for the number of comparisons.",
 }
 # A table that has one of these measures explains it.
 MEAN_SCORE = "A score is that of the last round, and its mean is over all rounds."
@@ -92,8 +96,9 @@ def run_tables(study: Study) -> list[DisplayTable]:
         for seed, values in by_seed.items():
             cells = {}
             for name, measure in study.measures.items():
-                capped = measure.capped and not values[measure.until]
-                cell = Cell(_format(values[name], measure), lower_bound=capped)
+                cell = Cell(
+                    _format(values[name], measure), lower_bound=measure.is_lower_bound(values)
+                )
                 cells[name] = cell if study.has(c, name) else NO_MARKET
             rows.append(([*_levels(study, c), str(seed)], cells))
     return _by_theme(study, [*_factors(study), "seed"], rows)

@@ -138,7 +138,7 @@ def _compared_values(runs: Sequence[Run]) -> list[dict[str, Any]]:
 
 def _requested_settings(run: Run) -> dict[str, Any]:
     """Return a run's settings before it fitted any, since those follow from the rest."""
-    if not run.summary.get("fitted"):
+    if not run.summary["fitted"]:
         return run.settings
     return with_defaults(read_json(run.folder / SETTINGS)["settings"])
 

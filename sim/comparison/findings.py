@@ -13,14 +13,14 @@ from sim.comparison.display_tables import mean_cells
 from sim.comparison.factors import DATASETS, WORLDS
 from sim.comparison.measures import ACROSS_PROTOCOLS, MEASURES, MONEY, SPEED, Measure
 from sim.comparison.misses import misses_many
+from sim.comparison.spending import stops_at_target
 from sim.comparison.study import Study
-from sim.comparison.targets import stops_at_target
 from sim.comparison.verdicts import Verdict, verdict_on
 
 # The measures of learning, by the score that leads a run.
 LEARNING = {"accuracy": ("mean_accuracy", "accuracy"), "skill": ("mean_skill", "skill")}
 HEADLINES = ("net_welfare", "welfare_share", "pick_evenness")
-PAY_HEADLINES = ("cheats_pay_share", "honest_unpaid_share")
+PAY_HEADLINES = ("cheats_pay_share", "honest_unpaid_share")  # Cheats or an audit bring these.
 WITH_OPTIONS = ("protocol", "behaviour", "audit")  # Some of their choices lack the others' options.
 MAX_TERMINAL_ROWS = 16
 
@@ -131,7 +131,7 @@ def overview(study: Study) -> list[str]:
 def in_brief(study: Study) -> list[str]:
     """Return a few lines for the terminal: the means, if they are few, and which levels lead."""
     lines = []
-    speed, pay = speed_measures(study), _pay_measures(study)
+    speed, pay = speed_measures(study), _named(study, PAY_HEADLINES)
     costs = _miss_measures(study) + ([] if any(study.timed) else _named(study, ["net_welfare"]))
     told = learning_measures(study) + speed + pay + costs
     if 0 < len(study.conditions) <= MAX_TERMINAL_ROWS:
@@ -188,14 +188,9 @@ def _aligned(rows: list[list[str]]) -> list[str]:
 
 def _headlines(study: Study) -> list[Measure]:
     others = _named(study, HEADLINES)
-    if (pay := _pay_measures(study)) and "accuracy" in study.scores:
+    if (pay := _named(study, PAY_HEADLINES)) and "accuracy" in study.scores:
         pay.append(MEASURES["paid_per_accuracy_point"])
     return learning_measures(study) + pay + speed_measures(study) + _miss_measures(study) + others
-
-
-def _pay_measures(study: Study) -> list[Measure]:
-    """Return the headlines on who was paid, which only cheats or an audit bring."""
-    return _named(study, PAY_HEADLINES)
 
 
 def _named(study: Study, names: Sequence[str]) -> list[Measure]:

@@ -8,10 +8,9 @@ import numpy as np
 import pandas as pd
 
 from sim.comparison.cheating import kinds_of_cheat, pay_measures, reports_payments
-from sim.comparison.datasets import dataset_of, leading_score, own_metrics
+from sim.comparison.datasets import dataset_of, leading_score
 from sim.comparison.misses import count_misses
 from sim.comparison.spending import is_timed, spent_until
-from sim.comparison.targets import held_round
 from sim.store.run import Run
 
 EARLY_ROUNDS = 10
@@ -47,6 +46,10 @@ class Measure:
     def capped(self) -> bool:
         """Whether a run that missed its target counts with a lower bound."""
         return bool(self.until)
+
+    def is_lower_bound(self, row: dict[str, Any]) -> bool:
+        """Tell whether the run with this result of `measure_run` counts with a lower bound."""
+        return self.capped and not row[self.until]
 
     def heading(self, *, difference: bool = False) -> str:
         """Return the title with its unit. A `difference` of percentages is in points."""
@@ -174,7 +177,7 @@ def measures_of(runs: Sequence[Run]) -> dict[str, Measure]:
         MONEY: bool(markets) or not runs,
         OF_CHEATS: any(map(kinds_of_cheat, markets)),
         OF_HONEST: any(map(reports_payments, markets)),
-        OF_RECORDS: any("new_records" in run.summary["totals"] for run in runs),
+        OF_RECORDS: any(run.summary["totals"]["new_records"] is not None for run in runs),
     }
     untold = [name for names, tells in told.items() if not tells for name in names]
     ours = {name: measure for name, measure in ours.items() if name not in untold}
@@ -186,7 +189,7 @@ def measures_of(runs: Sequence[Run]) -> dict[str, Measure]:
             ours[name] = replace(ours[name], unit=unit, scale=1 / size)
     else:
         ours = {name: measure for name, measure in ours.items() if not measure.timed}
-    own = {name: metric for run in runs for name, metric in own_metrics(run).items()}
+    own = {name: metric for run in runs for name, metric in run.summary["metrics"].items()}
     return ours | {
         name: Measure(name, name, better=-1 if own[name]["less_is_better"] else 1)
         for name in sorted(own)
@@ -211,11 +214,10 @@ def measure_run(run: Run) -> dict[str, Any]:
     summary, totals = run.summary, run.summary["totals"]
     skill, pooled = summary["final"]["skill"], summary["pooled"]["skill"]
     accuracy, base = summary["final"]["accuracy"], summary["baseline"]["accuracy"]
-    reached, held = summary["convergence"]["round"], held_round(run)
+    reached, held = summary["convergence"]["round"], summary["convergence"]["held_round"]
     by_vehicle = run.selections.groupby("vehicle")["paid"]
     misses = count_misses(run)
     values = {
-        **dict.fromkeys(("joules", "joules_wasted", "new_records")),  # Release 0.1 stored none.
         **totals,
         **summary["final"],
         "synthetic": dataset_of(run)["synthetic"],
@@ -234,17 +236,16 @@ def measure_run(run: Run) -> dict[str, Any]:
         "held_round": held,
         **{f"{cost}_to_converge": spent for cost, spent in spent_until(run, reached).items()},
         **{f"{cost}_to_hold": spent for cost, spent in spent_until(run, held).items()},
-        "records": totals.get("records"),
         "paid_per_skill_point": _ratio(totals["paid"] / 100, skill),
         "pick_evenness": jain_index(by_vehicle.size(), summary["vehicles"]),
         "pay_evenness": jain_index(by_vehicle.sum(), summary["vehicles"]),
         "missed": misses.missed,
         "missed_share": misses.share,
         "welfare_share": summary["welfare_share"],
-        "paid_per_new_record": summary.get("paid_per_new_record"),
+        "paid_per_new_record": summary["paid_per_new_record"],
         **(pay_measures(run) if run.has_market else dict.fromkeys(MONEY)),
     }
-    own = {name: metric["final"] for name, metric in own_metrics(run).items()}
+    own = {name: metric["final"] for name, metric in run.summary["metrics"].items()}
     return {name: values[name] for name in (*FACTS, *MEASURES)} | own
 
 
@@ -259,7 +260,7 @@ def jain_index(amounts: "pd.Series[Any]", fleet: int) -> float | None:
 
 def _mean_score(rounds: pd.DataFrame, score: str) -> float | None:
     """Return a score's mean over these rounds, or None if one of them lacks it."""
-    mean = rounds[score].to_numpy(float).mean() if score in rounds else np.nan
+    mean = rounds[score].to_numpy(float).mean()
     return None if np.isnan(mean) else float(mean)
 
 

@@ -36,7 +36,7 @@ def count_misses(run: Run) -> Misses:
     """Count the missed updates. Under `protocol=buffered` they are fewer than the run's total."""
     totals = run.summary["totals"]
     if shipped_name(run.settings, "protocol") != "Buffered":
-        arrived = totals["aggregated"] + totals.get("rejected", 0)
+        arrived = totals["aggregated"] + totals["rejected"]
         return Misses(totals["missed"], totals["missed"] + arrived, 0)
     missed = len(missed_tasks(run))
     arrived = int(run.selections["outcome"].isin(["delivered", "rejected"]).sum())
@@ -66,7 +66,7 @@ def activities_of(run: Run) -> pd.DataFrame | None:
     `missed` marks the activity in which a deadline found a task. `failed_upload` marks an upload
     that a lost link cut off.
     """
-    if not (run.folder / "activities.csv").exists() or (table := run.table("activities")).empty:
+    if (table := run.table("activities")).empty:
         return None
     last = ~table.duplicated(TASK, keep="last")
     of_missed = pd.MultiIndex.from_frame(table[TASK]).isin(

@@ -40,13 +40,18 @@ def kind_of_round(run: Run) -> tuple[Any, ...]:
     return shipped_name(run.settings, "protocol") or protocol["_target_"], protocol.get("size")
 
 
+def stops_at_target(run: Run) -> bool:
+    """Tell whether a run was set to end at its first touch, which hides whether it would stay."""
+    return bool(run.settings["convergence"]["stop_at_target"])
+
+
 def spent_by_round(run: Run) -> pd.DataFrame:
     """Return each of `COSTS` from the start of round 1 to the end of each round.
 
     A contract's joules and pay count in the round that agreed it, also if its update came later.
-    Release 0.1 stored no joules, so they are NaN for its runs.
+    A cost that the run did not record is NaN.
     """
-    rounds = run.rounds.reindex(columns=["selected_at", "aggregated_at", "joules", "paid"])
+    rounds = run.rounds
     spent = rounds[["joules", "paid"]].astype(float).cumsum(skipna=False)
     return spent.assign(seconds=rounds["aggregated_at"] - rounds["selected_at"].iloc[0])
 
@@ -57,7 +62,7 @@ def spent_until(run: Run, number: int | None) -> dict[str, float | None]:
     A run that missed its target has no such `number`. The amounts are then those of the whole run,
     and so lower bounds. An amount that the run did not record is None.
     """
-    records = run.rounds.reindex(columns=["records"])["records"].astype(float).cumsum()
+    records = run.rounds["records"].astype(float).cumsum()
     row = spent_by_round(run).assign(records=records)[:number].iloc[-1]
     spent = {str(name): None if np.isnan(value) else float(value) for name, value in row.items()}
     # A run that stalled and was stopped early must not look quick, so its plan counts.

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from sim.comparison.contrasts import Contrast, contrasts_of
-from sim.comparison.datasets import leading_score, own_metrics
+from sim.comparison.datasets import leading_score
 from sim.comparison.factors import METHODS, WORLDS, Condition, conditions_of, number, order
 from sim.comparison.intervals import ROUNDING, Array, estimate, holm
 from sim.comparison.measures import (
@@ -24,6 +25,7 @@ from sim.comparison.measures import (
     themes_of,
 )
 from sim.comparison.spending import is_timed, kind_of_round
+from sim.comparison.words import SETTINGS, in_words, level_in_words
 from sim.store.run import Run
 
 LEVEL = 0.05  # A p-value below this settles a difference.
@@ -62,6 +64,7 @@ class Statistic(NamedTuple):
 
 
 Statistics = dict[str, Statistic]  # The keys are the names of the measures.
+Marks = NDArray[np.bool_]
 
 
 class Study:
@@ -115,11 +118,7 @@ class Study:
     @cached_property
     def averages(self) -> list[Statistics]:
         """Each condition's means over its seeds."""
-        averages = []
-        for rows in self.measured:
-            seeds = list(rows)
-            averages.append(self._statistics(self._matrix(rows, seeds), self._capped(rows, seeds)))
-        return averages
+        return [self._statistics(*self._values(rows, list(rows))) for rows in self.measured]
 
     def difference(self, level: int, against: int) -> Statistics:
         """Subtract condition `against` from condition `level`, on the seeds that both have.
@@ -129,15 +128,14 @@ class Study:
         """
         ours, theirs = self.measured[level], self.measured[against]
         seeds = [seed for seed in ours if seed in theirs]
-        values = self._matrix(ours, seeds)
-        gaps = values - self._matrix(theirs, seeds)
-        our_cap, their_cap = self._capped(ours, seeds), self._capped(theirs, seeds)
+        values, our_cap = self._values(ours, seeds)
+        their_values, their_cap = self._values(theirs, seeds)
+        gaps = values - their_values
         # A run that missed its target has lost only if it spent more than the other needed.
         # Otherwise nobody knows which is better, and the pair has no difference.
         unknown = (our_cap & (gaps <= 0)) | (their_cap & (gaps >= 0))
-        gaps[unknown & [self.has_own_caps([level, against], name) for name in self.measures]] = (
-            np.nan
-        )
+        own_caps = [self.has_own_caps([level, against], name) for name in self.measures]
+        gaps[unknown & own_caps] = np.nan
         noise = ROUNDING * np.fmax.reduce(np.abs(values), axis=0, initial=0)
         statistics = self._statistics(gaps, our_cap | their_cap, noise)
         names = [
@@ -150,6 +148,11 @@ class Study:
     def has(self, condition: int, measure: str) -> bool:
         """Tell whether a measure applies to a condition. Money does only where it has a market."""
         return self.priced[condition] or measure not in MONEY
+
+    def all_missed(self, conditions: Sequence[int], measure: str) -> bool:
+        """Tell whether every run of these conditions missed the target that a measure counts to."""
+        rows = (row for c in conditions for row in self.measured[c].values())
+        return all(map(self.measures[measure].is_lower_bound, rows))
 
     def has_own_caps(self, conditions: Sequence[int], measure: str) -> bool:
         """Tell whether runs that miss their target are capped at different amounts of a measure.
@@ -164,9 +167,8 @@ class Study:
         A pair that is no contrast was picked after the fact, so it is corrected as one of all pairs
         of conditions, by Bonferroni's method.
         """
-        family = self._holm_p_values.get(frozenset((level, against)))
-        if family is not None:
-            return family[measure]
+        if (pair := frozenset((level, against))) in self._holm_p_values[measure]:
+            return self._holm_p_values[measure][pair]
         pairs = math.comb(len(self.conditions), 2)
         return float(np.minimum(self.difference(level, against)[measure].p_value * pairs, 1))
 
@@ -179,18 +181,15 @@ class Study:
         return [self.difference(each.level, each.against) for each in self.contrasts]
 
     @cached_property
-    def _holm_p_values(self) -> dict[frozenset[int], dict[str, float]]:
-        """The corrected p-value of each contrast's two conditions, by measure."""
+    def _holm_p_values(self) -> dict[str, dict[frozenset[int], float]]:
+        """For each measure, the corrected p-value of each contrast's two conditions."""
+        pairs = [frozenset((each.level, each.against)) for each in self.contrasts]
         corrected = {}
         for name in self.measures:
             gaps = (each.get(name) for each in self._contrast_differences)
-            corrected[name] = holm(np.array([gap.p_value if gap else np.nan for gap in gaps]))
-        return {
-            frozenset((each.level, each.against)): {
-                name: float(column[row]) for name, column in corrected.items()
-            }
-            for row, each in enumerate(self.contrasts)
-        }
+            p_values = holm(np.array([gap.p_value if gap else np.nan for gap in gaps]))
+            corrected[name] = dict(zip(pairs, p_values.tolist(), strict=True))
+        return corrected
 
     def mixes_protocols(self, conditions: Sequence[int]) -> bool:
         """Tell whether a round means different things among these conditions."""
@@ -202,9 +201,8 @@ class Study:
         Where no run on either side met the target, the speeds have no difference, not one of 0.
         """
         gaps = self.difference(level, against)
-        rows = [row for c in (level, against) for row in self.measured[c].values()]
         for name, gap in gaps.items():
-            if gap.capped and not any(row[self.measures[name].until] for row in rows):
+            if gap.capped and self.all_missed([level, against], name):
                 gaps[name] = Statistic(0, gap.n + gap.undefined, 0, *[math.nan] * 4)
                 continue
             noise = ROUNDING * abs(self.averages[level][name].mean)
@@ -343,20 +341,14 @@ class Study:
             columns[factor] = column.iloc[table["condition"].to_numpy(int)].set_axis(table.index)
         return table.drop(columns="condition").assign(**columns)[[*columns, *table.columns[1:]]]
 
-    def _matrix(self, rows: dict[int, dict[str, Any]], seeds: list[int]) -> np.ndarray:
-        """Return the measures of the runs with these seeds, with shape [seeds, measures]."""
-        values = [[rows[seed][name] for name in self.measures] for seed in seeds]
-        return np.array(values, float).reshape(len(seeds), len(self.measures))
+    def _values(self, rows: dict[int, dict[str, Any]], seeds: list[int]) -> tuple[Array, Marks]:
+        """Return the [seeds, measures] values of some runs, and mark the lower bounds."""
+        measures, shape = self.measures.values(), (len(seeds), len(self.measures))
+        values = [[rows[seed][each.name] for each in measures] for seed in seeds]
+        capped = [[each.is_lower_bound(rows[seed]) for each in measures] for seed in seeds]
+        return np.array(values, float).reshape(shape), np.array(capped, bool).reshape(shape)
 
-    def _capped(self, rows: dict[int, dict[str, Any]], seeds: list[int]) -> np.ndarray:
-        """Mark the values of `_matrix` that are lower bounds, since their run missed its target."""
-        measures = self.measures.values()
-        marks = [
-            [each.capped and not rows[seed][each.until] for each in measures] for seed in seeds
-        ]
-        return np.array(marks, bool).reshape(len(seeds), len(measures))
-
-    def _statistics(self, values: Array, capped: Array, noise: Array | float = 0) -> Statistics:
+    def _statistics(self, values: Array, capped: Marks, noise: Array | float = 0) -> Statistics:
         """Summarise `values`, of shape [seeds, measures], of which some are marked as `capped`."""
         counts = (capped & np.isfinite(values)).sum(axis=0)
         columns = zip(*(part.tolist() for part in (counts, *estimate(values, noise))), strict=True)
@@ -366,7 +358,25 @@ class Study:
         }
 
 
+class WordedStudy(Study):
+    """A view of a study that names its factors and levels in words. It shares all else."""
+
+    def __init__(self, study: Study) -> None:
+        vars(self).update(vars(study))
+
+    def factor_names(self, factors: Sequence[int]) -> str:
+        names = (self.factors[factor] for factor in factors)
+        return ", ".join(SETTINGS[name][0] if name in SETTINGS else name for name in names)
+
+    def level_names(self, condition: int, factors: Sequence[int]) -> str:
+        levels = self.conditions[condition]
+        return ", ".join(level_in_words(self.factors[f], levels[f]) for f in factors)
+
+    def label(self, condition: int, factors: Sequence[int]) -> str:
+        return ", ".join(in_words(*pair) for pair in self._named_levels(condition, factors))
+
+
 def _precedence(run: Run) -> tuple[int, int, list[str], int]:
     """Return a key that sorts runs by seed, and repeats in an order that ignores their folders."""
-    metrics = sorted(own_metrics(run))
+    metrics = sorted(run.summary["metrics"])
     return run.settings["seed"], -len(metrics), metrics, run.settings["threads"]

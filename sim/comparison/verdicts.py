@@ -40,7 +40,7 @@ def verdict_on(study: Study, changed: Sequence[int], group: list[int], measure: 
     means = {c: study.averages[c][measure.name] for c in group}
     if undefined := sum(mean.undefined for mean in means.values()):
         return Verdict(setting, f"No ranking: it is undefined in {undefined} runs.")
-    if all(mean.capped == mean.n for mean in means.values()):
+    if study.all_missed(group, measure.name):
         verb = "held the target" if measure.until == "held" else "converged"
         which = " with a market" if measure.name in MONEY and not all(study.priced) else ""
         return Verdict(setting, f"No run{which} {verb}.")

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
+from learning.models import ENDS_IN_SOFTMAX
 from sim.config.groups import GROUPS
 from sim.config.own_metrics import column_of
 from sim.config.plugins import short_hash
@@ -10,7 +11,7 @@ from sim.config.settings import SOURCES, canonical_json
 from sim.store.run import Run
 from sim.store.upgrades import (
     SALES,
-    had_second_softmax,
+    SOFTMAX,
     has_partial_sales,
     may_have_misread,
     missed_corrections,
@@ -68,28 +69,33 @@ def code_notes(runs: Sequence[Run]) -> list[str]:
 def _missed(runs: Sequence[Run]) -> list[list[str]]:
     """Name the corrections that each run lacks.
 
-    An older run misread its files if a newer one has read something else from the same bytes.
+    An older run misread its files if a newer one has read something else from the same bytes. Its
+    model had a second softmax if a newer one found the same model to give probabilities.
     """
-    readings = [(run.summary.get("revision", 0), *_reading(run)) for run in runs]
+    readings = [(run.summary["revision"], *_reading(run)) for run in runs]
     newest = {files: (revision, read) for revision, files, read in sorted(readings)}
-    misread = [
-        revision < newest[files][0] and read != newest[files][1]
-        for revision, files, read in readings
+    softmax_models = [
+        run.settings["model"]
+        for run in runs
+        if ENDS_IN_SOFTMAX in run.summary["training"].get("reason", "")
     ]
-    flattened = had_second_softmax([(run.settings, run.summary) for run in runs])
-    return [
-        missed_corrections(run.settings, run.summary)
-        + ["the reading of their input files"]
-        * (differs and may_have_misread(run.settings, run.summary))
-        + ["partial sales"] * _sold_in_part(run)
-        + ["a model that gives probabilities"] * twice
-        for run, differs, twice in zip(runs, misread, flattened, strict=True)
-    ]
+    missed = []
+    for run, (revision, files, read) in zip(runs, readings, strict=True):
+        names = missed_corrections(run.settings, run.summary)
+        differs = revision < newest[files][0] and read != newest[files][1]
+        if differs and may_have_misread(run.settings, run.summary):
+            names.append("the reading of their input files")
+        if _sold_in_part(run):
+            names.append("partial sales")
+        if revision < SOFTMAX and run.settings["model"] in softmax_models:
+            names.append("a model that gives probabilities")
+        missed.append(names)
+    return missed
 
 
 def _sold_in_part(run: Run) -> bool:
     """Tell whether a finished run handed over parts of logs by the rule of release 0.1."""
-    return run.summary.get("revision", 0) < SALES and has_partial_sales(run.selections)
+    return run.summary["revision"] < SALES and has_partial_sales(run.selections)
 
 
 def _reading(run: Run) -> tuple[str, str]:
@@ -102,7 +108,7 @@ def _reading(run: Run) -> tuple[str, str]:
 
 def _plugins(run: Run) -> list[tuple[str, str]]:
     """List the run's plug-ins, objects and metrics, each as its name and its hash."""
-    code = run.summary.get("code", {})
+    code = run.summary["code"]
     # Two functions of one name share a column, wherever they were imported from.
     metrics = [
         (f"The metric {column_of(target)}", run.summary["hashes"].get(target, UNKNOWN))

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 
 from sim.comparison.cheating import BEHAVIOURS
 from sim.comparison.factors import METHODS, NONE, WORLDS, number
-from sim.comparison.study import Study
 
 CHOICES = {
     "method": {
@@ -154,11 +153,6 @@ def in_words(setting: str, value: str) -> str:
     return value if setting in (*METHODS, *WORLDS) and value != NONE else f"{setting}={value}"
 
 
-def setting_in_words(setting: str) -> str:
-    """Name a group or setting, such as "step size" for `learner.rate`."""
-    return SETTINGS[setting][0] if setting in SETTINGS else setting
-
-
 def level_in_words(setting: str, value: str) -> str:
     """Put a value into words where its setting is already named, so that a number stands alone."""
     return CHOICES.get(setting, {}).get(value, value)
@@ -167,20 +161,3 @@ def level_in_words(setting: str, value: str) -> str:
 def listed(names: Sequence[str]) -> str:
     """Join names as in "a, b and c"."""
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
-
-
-class WordedStudy(Study):
-    """A view of a study that names its factors and levels in words. It shares all else."""
-
-    def __init__(self, study: Study) -> None:
-        vars(self).update(vars(study))
-
-    def factor_names(self, factors: Sequence[int]) -> str:
-        return ", ".join(setting_in_words(self.factors[factor]) for factor in factors)
-
-    def level_names(self, condition: int, factors: Sequence[int]) -> str:
-        levels = self.conditions[condition]
-        return ", ".join(level_in_words(self.factors[f], levels[f]) for f in factors)
-
-    def label(self, condition: int, factors: Sequence[int]) -> str:
-        return ", ".join(in_words(*pair) for pair in self._named_levels(condition, factors))

@@ -87,10 +87,8 @@ def chart_grid(
 
     `row_height` is in inches.
     """
-    figure, width = (
-        PageFigure((PAGE_WIDTH, FOOTER + rows * row_height + 0.25)),
-        PAGE_WIDTH / columns,
-    )
+    figure = PageFigure((PAGE_WIDTH, FOOTER + rows * row_height + 0.25))
+    width = PAGE_WIDTH / columns
     figure.add_legend(0.2, figure.get_figheight() - 0.18, legend)
     return figure, [
         (column * width, FOOTER + row * row_height, width, row_height)

@@ -34,6 +34,8 @@ MORE_COLOURS, MORE_MARKERS = ("#B8860B", "#E7298A"), "pd"
 DASHED: LineStyle = {"color": INK, "linestyle": "--", "linewidth": 0.9}
 DOTTED: LineStyle = {"color": GREY, "linestyle": ":", "linewidth": 1.2}
 TARGET: LineStyle = {"color": GREY, "linestyle": "-.", "linewidth": 0.8}
+# The keys are those of the two reference models in summary.json.
+REFERENCES = {"baseline": ("Base rates", DOTTED), "pooled": ("Pooled reference", DASHED)}
 # A ring marks the contract that is meant for a provider's own type.
 RING: LineStyle = {
     "color": BLACK,

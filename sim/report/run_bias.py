@@ -4,7 +4,7 @@ from importlib.resources import files
 
 from learning import Learner
 from sim.comparison.cheating import reports_payments
-from sim.comparison.datasets import on_accidents
+from sim.comparison.datasets import SEVERITY, label_kind
 from sim.config.overrides import key_of
 from sim.config.settings import canonical_json
 from sim.config.shell import shell_line
@@ -22,10 +22,10 @@ def explain_bias(run: Run) -> str:
 
     The text is empty for any other run. It ends by leading up to `better_command`.
     """
-    if not _paper_fell_short(run):
+    if not _paper_fell_short(run) or (mix := run.table("class_mix")).empty:
         return ""
     train = run.table("classes").set_index("class")["train"]
-    counts = run.table("class_mix").pivot_table("records", "vehicle", "class", "sum", fill_value=0)
+    counts = mix.pivot_table("records", "vehicle", "class", "sum", fill_value=0)
     counts = counts.reindex(columns=train.index, fill_value=0)
     rates, sizes = train / train.sum(), counts.sum(axis=1)
     shares = counts.div(sizes, axis=0)
@@ -78,8 +78,7 @@ def _paper_fell_short(run: Run) -> bool:
         and run.choices.get("method", "paper") == "paper"
     )
     return (
-        on_accidents(run)
-        and "dataset" in summary["inputs"]  # Release 0.1 did not store the vehicles' classes.
+        label_kind(run) is SEVERITY
         and papers_learner
         and not settings["log"]["iid"]
         and run.choices["partition"] == "recorded"

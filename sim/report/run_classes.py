@@ -3,17 +3,13 @@
 import csv
 from collections.abc import Iterator
 from typing import Any
-from zipfile import BadZipFile
 
-import numpy as np
-
-from sim.comparison.datasets import dataset_of, is_dealt, on_accidents
+from sim.comparison.datasets import dataset_of, label_kind
 from sim.figures.base_map import BaseMap
 from sim.figures.layout import PageFigure
 from sim.figures.run import classes as draw
-from sim.figures.run.class_maps import class_maps
 from sim.store.files import FORMULA_STARTS, unreadable
-from sim.store.run import Run
+from sim.store.run import Run, read_arrays
 
 MAX_ROWS, MAX_COLUMNS = 24, 20  # The page shows this much of samples.csv.
 
@@ -21,33 +17,28 @@ MAX_ROWS, MAX_COLUMNS = 24, 20  # The page shows this much of samples.csv.
 def class_figures(run: Run, base_map: BaseMap, colour: str) -> Iterator[tuple[str, PageFigure]]:
     """Yield the name and figure of all that tells something about this run's classes.
 
-    Accidents have the map of severity, and get more only where the vehicles' classes differ.
+    Labels that have a map of their own get more only where the vehicles' classes differ.
     """
-    if not _has_classes(run):
+    if (table := run.table("classes")).empty:
         return
-    classes, dealt = draw.Classes(run.table("classes")), is_dealt(run)
-    plain_accidents = on_accidents(run) and run.choices["partition"] == "recorded"
+    classes, kind = draw.Classes(table), label_kind(run)
+    mapped = kind.by_district and run.choices["partition"] == "recorded"
     if (path := run.folder / "samples.npz").exists():
-        try:
-            with np.load(path) as stored:
-                images, labels = stored["images"], stored["labels"]
-        except (OSError, ValueError, KeyError, EOFError, BadZipFile) as error:
-            raise unreadable(path, error) from None
-        yield "samples", draw.samples(classes, images, labels)
-    if not dealt and not plain_accidents:
-        yield "class_map", class_maps(base_map, classes, run.table("class_map"))
-    if not (plain_accidents and run.settings["log"]["iid"]) and len(mix := run.table("class_mix")):
+        yield "samples", draw.samples(classes, *read_arrays(path, "images", "labels"))
+    if not run.summary["dealt"] and not mapped:
+        yield "class_map", draw.class_maps(base_map, classes, run.table("class_map"))
+    if not (mapped and run.settings["log"]["iid"]) and len(mix := run.table("class_mix")):
         yield "class_mix", draw.class_mix(classes, mix)
-    if not on_accidents(run):
+    if not kind.imbalanced:
         accuracy = run.summary["final"]["accuracy"]
         yield "class_accuracy", draw.class_accuracy(classes, accuracy, colour)
 
 
 def class_rows(run: Run) -> list[dict[Any, Any]]:
     """Return the rows of `classes.csv`, with None for an accuracy that is undefined."""
-    if not _has_classes(run):
+    if (table := run.table("classes")).empty:
         return []
-    table = run.table("classes").assign(name=list(dataset_of(run)["classes"]))
+    table = table.assign(name=list(dataset_of(run)["classes"]))
     return table.astype(object).where(table.notna(), None).to_dict("records")
 
 
@@ -61,11 +52,6 @@ def sample_rows(run: Run) -> list[list[str]]:
     except (OSError, ValueError, csv.Error) as error:
         raise unreadable(path, error) from None
     return [[*map(_as_typed, row[:MAX_COLUMNS]), *["…"] * (len(row) > MAX_COLUMNS)] for row in rows]
-
-
-def _has_classes(run: Run) -> bool:
-    """Tell whether a run stored the tables of its classes, which release 0.1 did not."""
-    return bool(run.summary["inputs"].get("dataset"))
 
 
 def _as_typed(cell: str) -> str:

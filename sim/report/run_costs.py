@@ -3,9 +3,11 @@
 from agents.radio.tasks import DOWNLOAD, TRAINING, UPLOAD, WAITING
 from sim.comparison.misses import TASK, activities_of, count_misses, misses_many
 from sim.comparison.spending import is_timed, spent_by_round
-from sim.figures.labels import ENERGY_UNITS, TIME_UNITS, with_unit
+from sim.comparison.words import listed
+from sim.figures.labels import ENERGY_UNITS, TIME_UNITS, format_count, with_unit
 from sim.store.run import Run
 
+SIZE_UNITS = {"GB": 1e9, "MB": 1e6, "kB": 1e3, "bytes": 1}
 AT_DEADLINE = {
     WAITING: "without a link",
     DOWNLOAD: "still downloading",
@@ -25,10 +27,45 @@ def describe_spending(run: Run, until: int | None) -> str:
     spent = [f"{with_unit(total['seconds'], TIME_UNITS)} of simulated time"]
     spent += [with_unit(total["joules"], ENERGY_UNITS)] if "joules" in total else []
     spent += [f"{total['paid']:,.0f} in payments"] if run.has_market else []
-    return f"{', '.join(spent[:-1])} and {spent[-1]}"
+    return listed(spent)
 
 
-def describe_missed_share(run: Run) -> str:
+def links(run: Run) -> str:
+    """Say how many updates arrived, and how much traffic and training was wasted."""
+    totals, misses = run.summary["totals"], count_misses(run)
+    delivered = misses.due - misses.missed - totals["rejected"]
+    return (
+        f"Of {format_count(totals['selected'], 'selection')}, {delivered:,} delivered an update "
+        f"and {misses.missed:,} missed the deadline{_rejected(run)}. The links carried "
+        f"{with_unit(totals['bytes_sent'], SIZE_UNITS)}. Interrupted or late work wasted "
+        f"{with_unit(totals['bytes_wasted'], SIZE_UNITS)} of that, and "
+        f"{with_unit(totals['training_seconds_wasted'], TIME_UNITS)} of training."
+    )
+
+
+def links_in_brief(run: Run) -> dict[str, str]:
+    plain = "{aggregated:,} of {selected:,} selected; {missed:,} missed the deadline"
+    words = _missed_share(run) if reports_costs(run) else plain.format(**run.summary["totals"])
+    return {"updates": words + _rejected(run)}
+
+
+def missed_updates(run: Run) -> str:
+    """Give the share of missed updates, and what their vehicles were doing at the deadline."""
+    words, causes = f"Of the updates due, {_missed_share(run)}.", describe_causes(run)
+    return f"{words} The deadline found {causes}." if causes else words
+
+
+def energy(run: Run) -> str:
+    """Give the joules spent and wasted."""
+    totals = run.summary["totals"]
+    return (
+        f"The vehicles spent {with_unit(totals['joules'], ENERGY_UNITS)} on training and "
+        f"uploads. Of that, {totals['joules_wasted'] / totals['joules']:.1%} went into failed "
+        "uploads and into updates that never arrived."
+    )
+
+
+def _missed_share(run: Run) -> str:
     """Give the share of missed updates, and count those that the end of the run cut short."""
     misses = count_misses(run)
     words = "no update was due"
@@ -39,14 +76,11 @@ def describe_missed_share(run: Run) -> str:
     return words
 
 
-def describe_rejected(run: Run) -> str:
+def _rejected(run: Run) -> str:
     """Return a clause that counts the rejected updates, or nothing if there were none."""
-    rejected = run.summary["totals"].get("rejected")
-    return (
-        f"; {rejected:,} arrived and {'was' if rejected == 1 else 'were'} rejected"
-        if rejected
-        else ""
-    )
+    rejected = run.summary["totals"]["rejected"]
+    verb = "was" if rejected == 1 else "were"
+    return f"; {rejected:,} arrived and {verb} rejected" if rejected else ""
 
 
 def describe_causes(run: Run) -> str:

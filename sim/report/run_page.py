@@ -1,7 +1,6 @@
 """A run's report: which figures it has, and what its template `run.html` is given."""
 
 from collections.abc import Iterator
-from itertools import chain
 from pathlib import Path
 
 import pandas as pd
@@ -13,14 +12,7 @@ from sim.comparison.cheating import (
     reports_payments,
     totals_by_behaviour,
 )
-from sim.comparison.datasets import (
-    dataset_of,
-    is_dealt,
-    notes_on_inputs,
-    on_accidents,
-    own_metrics,
-    synthetic_names,
-)
+from sim.comparison.datasets import dataset_of, label_kind, notes_on_inputs, synthetic_names
 from sim.comparison.misses import activities_of
 from sim.comparison.words import in_words, level_in_words
 from sim.figures.base_map import BaseMap
@@ -33,15 +25,14 @@ from sim.figures.run.cover_map import cover_map, read_cover
 from sim.figures.run.quota import quota
 from sim.figures.run.timeline import Stretch, choose_stretch, timeline
 from sim.figures.style import method_style, save, styled
-from sim.report.credits import data_credit
 from sim.report.page import save_figures, write_page
 from sim.report.run_bias import better_command, explain_bias
 from sim.report.run_classes import class_figures, class_rows, sample_rows
 from sim.report.run_costs import reports_costs
 from sim.report.run_findings import findings, has_true_origins
-from sim.report.run_pay import describe_training
+from sim.report.run_learning import training
 from sim.report.run_replay import replay_data
-from sim.report.run_sources import sources
+from sim.report.sources import data_credit, source_rows
 from sim.store.class_tables import CLASSES_SHOWN
 from sim.store.files import PAGE
 from sim.store.run import Run
@@ -54,45 +45,43 @@ def write(run: Run) -> Path:
     """Write the run's figures and page, and return the page's path."""
     # If drawing stopped half way, an earlier page would make the report look complete.
     (run.folder / PAGE).unlink(missing_ok=True)
-    base_map, accounts, qoi = BaseMap(run.folder), contracts.first_accounts(run), run.table("qoi")
+    base_map = BaseMap(run.folder)
     synthetic = synthetic_names([run])
     activities = activities_of(run) if reports_costs(run) else None
     stretch = None if activities is None else choose_stretch(run.rounds, activities)
-    figures = chain(
-        _figures(run, base_map, accounts, qoi), _link_figures(run, base_map, activities, stretch)
-    )
+    figures = _figures(run, base_map, activities, stretch)
     named = ["selector", "mechanism"] if run.has_market else ["selector"]
     title = " with ".join(in_words(group, run.choices[group]) for group in named)
     dataset = level_in_words("dataset", dataset_of(run)["name"])
     return write_page(
         run.folder,
         "run.html",
-        title=title if on_accidents(run) else f"{title}: {dataset}",
+        title=f"{title}: {dataset}",
         synthetic=synthetic,
         credit=data_credit([run]),
         run=run,
         dataset=dataset_of(run),
-        dealt=is_dealt(run),
+        kind=label_kind(run),
         unit=base_map.unit,
         classes=class_rows(run),
         samples=sample_rows(run),
         max_classes=MAX_CLASSES,
         max_vehicles=MAX_VEHICLES,
         classes_stored=CLASSES_SHOWN,
-        findings=findings(run, base_map),
+        findings=findings(run, base_map.districts),
         bias=explain_bias(run),
         better_command=better_command(run),
-        sources=sources(run),
+        sources=source_rows(run),
         notes=dict.fromkeys(notes_on_inputs(run) + run.summary["notes"]),
         pictures=save_figures(run.folder, figures, synthetic=synthetic),
-        accounts=accounts,
+        first_sale=contracts.first_sale(run),
         stretch=stretch,
         earnings=totals_by_behaviour(run) if reports_payments(run) else {},
         has_cheats=bool(kinds_of_cheat(run)),
         behaviour_in_words=behaviour_in_words,
         format_money=format_money,
-        training=describe_training(run),
-        example=_quota_example(qoi),
+        training=training(run),
+        example=_quota_example(run.table("qoi")),
         replay=replay_data(run, base_map),
         positions_kept=POSITIONS_KEPT,
     )
@@ -106,7 +95,7 @@ def write_map(folder: Path) -> Path:
 
 
 def _figures(
-    run: Run, base_map: BaseMap, accounts: contracts.ProfitsByType | None, qoi: pd.DataFrame
+    run: Run, base_map: BaseMap, activities: pd.DataFrame | None, stretch: Stretch | None
 ) -> Iterator[tuple[str, PageFigure]]:
     """Yield the name and figure of everything that the run has data for."""
     selector = run.choices["selector"]
@@ -119,16 +108,16 @@ def _figures(
     yield "routes", world_maps.routes(base_map, _legs(run))
     if has_true_origins(run):
         yield "purchases", record_maps.purchases(base_map, run.table("purchases"))
-    if len(qoi):
+    if len(qoi := run.table("qoi")):
         yield "qoi", quota(base_map, qoi)
-    if on_accidents(run):
+    if label_kind(run).by_district:
         yield "severity", record_maps.severity(base_map, run.table("severity"), style["color"])
-    if accounts:
-        yield "contracts", contracts.by_type(accounts, run.choices["mechanism"])
+    if number := contracts.first_sale(run):
+        yield "contracts", contracts.by_type(run, number)
     yield "learning", by_round.learning(run, label, style)
     if reports_costs(run):
         yield "score_by_cost", score_by_cost(run, label, style)
-    if own_metrics(run):
+    if run.summary["metrics"]:
         yield "metrics", by_round.metrics(run, label, style)
     yield from class_figures(run, base_map, style["color"])
     if reports_payments(run):
@@ -138,12 +127,6 @@ def _figures(
             yield "pay_by_behaviour", pay.pay_by_behaviour(run)
         yield "profits", by_round.profits(run, label, style)
         yield "freshness", by_round.freshness(run, label, style)
-
-
-def _link_figures(
-    run: Run, base_map: BaseMap, activities: pd.DataFrame | None, stretch: Stretch | None
-) -> Iterator[tuple[str, PageFigure]]:
-    """Yield the map of cover and the timeline, if the run has data for them."""
     if cover := read_cover(run.folder):
         yield "cover", cover_map(base_map, cover, run.table("routes"), activities)
     if activities is not None and stretch:

@@ -2,52 +2,117 @@
 
 import math
 
+import numpy as np
+
 from agents.behaviours.base import HONEST
+from economics.checks import ROUNDING
 from sim.comparison.cheating import (
     behaviour_in_words,
     kinds_of_cheat,
     pay_measures,
+    reports_payments,
     totals_by_behaviour,
 )
-from sim.figures.labels import format_count, format_money
+from sim.figures.labels import format_count, format_money, format_value
 from sim.store.run import Run
 
 ONE_SEED = (
     "This is one seed, and the cheats are other vehicles than the honest ones. A sweep over seeds "
     "with behaviour=honest beside this one compares the very same vehicles."
 )
-TRAINING_PATHS = {
-    "stacked": "for many vehicles at once (stacked)",
-    "plain": "for one vehicle at a time (plain)",
-    "custom": "by a trainer of your own",
-}
 
 
-def describe_new_records(run: Run) -> str:
-    """Give the new records and the pay for each. It is empty for a run of release 0.1."""
-    totals, each = run.summary["totals"], run.summary.get("paid_per_new_record")
-    if "new_records" not in totals:
-        return ""
+def cheats(run: Run) -> str:
+    """Say whether cheating paid, and what the cheats got."""
+    shares = f"In all, {_cheats_shares(run)}."
+    return f"{cheating_verdict(run)} {shares} {ONE_SEED}" if run.has_market else shares
+
+
+def cheats_in_brief(run: Run) -> dict[str, str]:
+    verdict = f"{cheating_verdict(run)} Another seed may differ." if run.has_market else ""
+    return {"cheats": _cheats_shares(run), "verdict": verdict}
+
+
+def audit(run: Run) -> str:
+    """Say whose updates were rejected, and how much honest work went unpaid."""
+    words = f"The provider {rejections(run)}."
+    if (unpaid := run.summary["earnings"]["honest_unpaid_share"]) is not None:
+        words += f" Of the honest updates that arrived, {unpaid:.1%} went unpaid."
+    return words if kinds_of_cheat(run) else f"No vehicle cheated. {words}"
+
+
+def records(run: Run) -> str:
+    """Say how many of the records behind the accepted updates were new, and what that means."""
+    real = "is real, was trained on honestly and " if kinds_of_cheat(run) else ""
+    bought = "bought" if run.has_market else "used"
+    return (
+        f"There were {new_records(run)}. A record is new if it {real}had not been {bought} before."
+    )
+
+
+def new_records(run: Run) -> str:
+    """Count the new records, and give the pay for each."""
+    totals, each = run.summary["totals"], run.summary["paid_per_new_record"]
     bought = "bought" if run.has_market else "trained on"
     bought = "claimed for accepted updates" if kinds_of_cheat(run) else bought
     words = f"{totals['new_records']:,} new of {totals['records']:,} {bought}"
     return words if each is None else f"{words}, at {format_money(each)} for each new one"
 
 
-def describe_training(run: Run) -> str:
-    """Say which training path ran, and why. It is empty for a run of release 0.1."""
-    training = run.summary.get("training")
-    return f"{TRAINING_PATHS[training['path']]}. {training['reason']}" if training else ""
+def money(run: Run) -> str:
+    """Give the total payments, profits and welfare."""
+    totals, share = run.summary["totals"], run.summary["welfare_share"]
+    amounts = {name: format_value(value, ",.1f") for name, value in totals.items()}
+    words = (
+        "The provider paid {paid} in all and made a profit of {vsp_profit}. The vehicles made "
+        "{vehicle_profit}, so welfare was {welfare}, or {net_welfare} net of the model's quality "
+        "and freshness. "
+    ).format(**amounts)
+    if share is None:
+        return words + "No welfare was attainable, so there is no share of it to give."
+    return words + (
+        f"The contracts reached {format_value(share, '.1%')} of the welfare attainable with the "
+        f"vehicles that were selected{', had their claims been true' * bool(kinds_of_cheat(run))}."
+    )
 
 
-def describe_cheats(run: Run) -> str:
+def money_in_brief(run: Run) -> dict[str, str]:
+    return {"money": "paid {paid:,.0f}, welfare {welfare:,.0f}".format(**run.summary["totals"])}
+
+
+def incentives(run: Run) -> str:
+    """Say whether incentive compatibility held, or else how often and by how much it broke."""
+    rounds, market = run.rounds.set_index("round"), run.settings["market"]
+    zeta = run.selections["zeta_collected"].astype(float).groupby(run.selections["round"]).sum()
+    if not (zeta > 0).any():
+        return "Nothing was offered, so incentive compatibility (IC) was never put to the test."
+    gains = rounds["ic_gain"].reindex(zeta.index)
+    # This is the allowance for rounding that `economics.check` makes.
+    broken = gains[gains > ROUNDING * market["value"] * market["types"] * np.sqrt(zeta)]
+    if broken.empty:
+        return (
+            "Incentive compatibility (IC) held in every round: no type of provider could gain by "
+            "taking another type's contract."
+            + " That says nothing of whether a vehicle gains by cheating."
+            * reports_payments(run)
+        )
+    return (
+        f"Incentive compatibility (IC) was broken in {len(broken):,} of "
+        f"{format_count(len(rounds), 'round')}. By taking another type's contract a provider "
+        f"could gain up to {broken.max():,.4g} (round {broken.idxmax()}), and {broken.mean():,.4g} "
+        "on average in those rounds."
+    )
+
+
+def _cheats_shares(run: Run) -> str:
     """Set the cheats' share of the fleet against their shares of the selections and of the pay."""
     totals = totals_by_behaviour(run)
-    if not (cheats := [totals[name] for name in kinds_of_cheat(run)]):
-        return ""
-    count, fleet = sum(each["vehicles"] for each in cheats), run.summary["vehicles"]
+    count, selected = (
+        sum(totals[name][key] for name in kinds_of_cheat(run)) for key in ("vehicles", "selected")
+    )
+    fleet = run.summary["vehicles"]
     words = f"{count:,} of {format_count(fleet, 'vehicle')} ({count / fleet:.1%}) cheated"
-    picks = sum(each["selected"] for each in cheats) / max(run.summary["totals"]["selected"], 1)
+    picks = selected / max(run.summary["totals"]["selected"], 1)
     if not run.has_market:
         return f"{words}, and got {picks:.1%} of the selections"
     if (pay := run.summary["earnings"]["cheats_pay_share"]) is None:
@@ -55,7 +120,7 @@ def describe_cheats(run: Run) -> str:
     return f"{words}, and got {picks:.1%} of the selections and {pay:.1%} of the pay"
 
 
-def describe_rejections(run: Run) -> str:
+def rejections(run: Run) -> str:
     """Count the rejected updates and the barred vehicles, of the honest and of the cheats."""
     totals, parts = totals_by_behaviour(run), []
     sides = {"honest updates": totals.keys() & {HONEST}, "cheats' updates": kinds_of_cheat(run)}
@@ -69,14 +134,11 @@ def describe_rejections(run: Run) -> str:
     return f"rejected {' and '.join(parts)}" if parts else "had no update to judge"
 
 
-def describe_verdict(run: Run) -> str:
+def cheating_verdict(run: Run) -> str:
     """Say whether a cheat made more profit than an honest vehicle. It needs cheats and pay."""
-    if not run.has_market:
-        return ""
     totals, kinds, measures = totals_by_behaviour(run), kinds_of_cheat(run), pay_measures(run)
     cheat, honest = measures["profit_per_cheat"], measures["profit_per_honest_vehicle"]
-    if cheat is None:
-        return ""
+    assert cheat is not None
     if not any(totals[name]["selected"] for name in kinds):
         return "No cheat was ever selected, so cheating earned nothing in this run."
     profit = f"a cheat's mean profit was {format_money(cheat)}"

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from agents.behaviours.base import HONEST
-from sim.comparison.cheating import behaviour_in_words
+from sim.comparison.cheating import behaviour_in_words, kinds_of_cheat
 from sim.comparison.words import KINDS
 from sim.figures.base_map import BaseMap, bounds_of
 from sim.figures.style import PALE_BLUE, RED
@@ -50,11 +49,10 @@ def replay_data(run: Run, base_map: BaseMap) -> dict[str, Any]:
     if max(around_fleet.size) < max(base_map.bounds.size) / 2:
         views["The fleet"] = around_fleet
     names = vehicles["name"] if "name" in vehicles else "Vehicle " + vehicles["vehicle"].astype(str)
-    cheats = [
-        "" if name == HONEST else f", cheat: {behaviour_in_words(name)}"
-        for name in vehicles.get("behaviour", [HONEST] * len(vehicles))
-    ]
-    labels = names.fillna("") + " (" + vehicles["kind"].fillna("").replace(KINDS) + cheats + ")"
+    kinds = vehicles["kind"].fillna("").replace(KINDS)
+    for name in kinds_of_cheat(run):
+        kinds[vehicles["behaviour"] == name] += f", cheat: {behaviour_in_words(name)}"
+    labels = names.fillna("") + " (" + kinds + ")"
     significant = base_map.districts["significant"].to_numpy(bool)
     return {
         "land": [

@@ -4,33 +4,25 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
-from sim.comparison import cheating_gains
 from sim.comparison.cautions import cautions, result_notes
-from sim.comparison.datasets import (
-    dataset_of,
-    dataset_paths,
-    describe_samples,
-    on_accidents,
-    synthetic_names,
-)
+from sim.comparison.cheating_gains import cheating_gains, gains_frame, gains_table
+from sim.comparison.datasets import label_kind, synthetic_names
 from sim.comparison.display_tables import CAPTIONS, difference_tables, mean_tables, run_tables
 from sim.comparison.findings import data_warnings, findings, overview
 from sim.comparison.latex import latex
-from sim.comparison.study import Study
+from sim.comparison.study import Study, WordedStudy
 from sim.comparison.sweep import Sweep
-from sim.comparison.words import WordedStudy, level_in_words
+from sim.comparison.words import level_in_words
 from sim.figures.base_map import BaseMap
-from sim.figures.labels import format_count
 from sim.figures.layout import PageFigure
 from sim.figures.run.world_maps import significant_areas
 from sim.figures.sweep.forest_plots import MAX_CONTRASTS, forest_plot, plotted_measures
 from sim.figures.sweep.line_charts import cost_charts, round_charts, type_charts
 from sim.figures.sweep.panels import Panels
-from sim.report.credits import data_credit
 from sim.report.page import save_figures, write_page
+from sim.report.sources import data_credit, describe_data
 from sim.report.terminal import retry_commands
 from sim.store.files import PAGE, write_text
-from sim.store.run import Run
 from sim.store.tables import write_table
 
 MAX_MAPS = 4
@@ -41,8 +33,9 @@ CHARTS = ("accuracy", "skill", "auc", "loss", "test_loss", "*_by_round", "*_by_t
 def write(sweep: Sweep) -> Path:
     """Write the sweep's tables, figures and page, and return the page's path."""
     study, folder = WordedStudy(sweep.study), sweep.folder
-    # If drawing stopped half way, an earlier page would pass for the new one.
-    (folder / PAGE).unlink(missing_ok=True)
+    # An earlier page would pass for the new one if drawing stopped, and so would its gains.
+    for name in (PAGE, "cheating.csv", "cheating.tex"):
+        (folder / name).unlink(missing_ok=True)
     # An earlier report may also have had more forest plots, maps or charts.
     for name in ("differences_[0-9]", "significant_areas_[0-9]", "metric_", *CHARTS):
         for stale in folder.glob(f"figures/{name}*.p[nd][gf]"):
@@ -55,14 +48,15 @@ def write(sweep: Sweep) -> Path:
         "means": mean_tables(study),
         "differences": difference_tables(study),
     }
+    if gains := cheating_gains(study):
+        frames["cheating"] = gains_frame(sweep.study, gains)
+        tables["cheating"] = [gains_table(study, gains)]
     for name, frame in frames.items():
         write_table(folder / f"{name}.csv", frame)
         write_text(folder / f"{name}.tex", latex(tables[name], CAPTIONS[name], synthetic=synthetic))
 
-    gains = cheating_gains.cheating_gains(study)
-    _write_gains(sweep, study, gains, synthetic)
-
     panels, maps = Panels(study), _distinct_maps(study)
+    overrides = [set(run.overrides) for run in sweep.runs]
     varied = study.factor_names(study.other_factors())
     return write_page(
         folder,
@@ -73,19 +67,17 @@ def write(sweep: Sweep) -> Path:
         sweep=sweep,
         study=study,
         level_in_words=level_in_words,
-        all_accidents=all(map(on_accidents, study.all_runs)),
+        kind=label_kind(*study.all_runs),
         all_synthetic=all(study.synthetic),
         retry_commands=retry_commands(sweep),
         findings=findings(study),
         data_warnings=data_warnings(study),
         overview=overview(study),
-        gains=cheating_gains.gains_table(study, gains),
-        gains_caption=cheating_gains.CAPTION,
-        cautions=cautions(study) + cheating_gains.gains_notes(study, gains),
+        cautions=cautions(study),
         notes=result_notes(study),
-        sources=Counter(map(_describe_data, study.all_runs)),
+        sources=Counter(map(describe_data, study.all_runs)),
         seeds=sorted({seed for by_seed in study.runs for seed in by_seed}),
-        common=_shared_overrides(sweep.runs),
+        common=sorted(set.intersection(*overrides)) if overrides else [],
         tables=tables,
         captions=CAPTIONS,
         pictures=save_figures(folder, _figures(panels, maps), synthetic=synthetic),
@@ -94,20 +86,6 @@ def write(sweep: Sweep) -> Path:
         max_contrasts=MAX_CONTRASTS,
         maps=maps,
     )
-
-
-def _write_gains(
-    sweep: Sweep, worded: Study, gains: list[cheating_gains.Gain], synthetic: str
-) -> None:
-    """Write the tables of what cheating gained. Without gains, remove an earlier report's."""
-    csv, tex = sweep.folder / "cheating.csv", sweep.folder / "cheating.tex"
-    if not gains:
-        csv.unlink(missing_ok=True)
-        tex.unlink(missing_ok=True)
-        return
-    table = cheating_gains.gains_table(worded, gains)
-    write_table(csv, cheating_gains.gains_frame(sweep.study, gains))
-    write_text(tex, latex([table], cheating_gains.CAPTION, synthetic=synthetic))
 
 
 def _figures(panels: Panels, maps: dict[str, int]) -> Iterator[tuple[str, PageFigure]]:
@@ -134,33 +112,9 @@ def _distinct_maps(study: Study) -> dict[str, int]:
     first: dict[str, int] = {}
     for condition in range(len(study.conditions)):
         inputs = study.first_run(condition).summary["inputs"]
-        # Only these keys decide the figure, and every release has stored them.
+        # Only these keys decide the figure.
         facts = [inputs["traffic"][key] for key in ("areas", "significant")]
         facts += [inputs["districts"][key] for key in ("count", "significant", "crs")]
         first.setdefault(repr(facts), condition)
     numbered = enumerate(first.values(), 1)
     return {"significant_areas" + (f"_{n}" if n > 1 else ""): c for n, c in numbered}
-
-
-def _describe_data(run: Run) -> str:
-    """Describe a run's dataset, fleet and map in a sentence."""
-    summary, name = run.summary, dataset_of(run)["name"]
-    origin = describe_samples(run).replace(
-        f"of {name} in", f"of {level_in_words('dataset', name)} in"
-    )
-    names = [Path(path).name for path in dataset_paths(run)]
-    if names and names != [name]:
-        origin += f" from {', '.join(names)}"
-    dropped = ", ".join(f"{n:,} {reason}" for reason, n in dataset_of(run)["dropped"].items())
-    districts = summary["inputs"]["districts"]
-    unit = "cell" if districts.get("cell_m") else "district"
-    (_, train), (split, held_out) = summary["records"].items()
-    return (
-        f"{origin}{f' (dropped: {dropped})' if dropped else ''}, of which "
-        f"{train:,} for training and {held_out:,} for {split}; {summary['vehicles']:,} vehicles in "
-        f"{format_count(districts['count'], unit)}"
-    )
-
-
-def _shared_overrides(runs: list[Run]) -> list[str]:
-    return sorted(set.intersection(*(set(run.overrides) for run in runs))) if runs else []

@@ -5,8 +5,10 @@ from functools import cached_property, reduce
 from operator import getitem
 from pathlib import Path
 from typing import Any
+from zipfile import BadZipFile
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 
 from sim.config.groups import GROUPS
@@ -14,11 +16,14 @@ from sim.config.overrides import as_typed
 from sim.errors import SimError
 from sim.store.files import SETTINGS, SUMMARY, read_json, unreadable
 from sim.store.tables import read_table
-from sim.store.upgrades import with_defaults
+from sim.store.upgrades import unwritten_tables, upgrade_summary, upgrade_table, with_defaults
 
 
 class Run:
     """A finished run. `docs/outputs.md` gives the columns of its tables, and their units.
+
+    A run of an earlier release has today's entries in `summary`, and today's columns in `rounds`
+    and `selections`. What it did not record is None or NaN there. Its files are never changed.
 
     Args:
         folder: The run's folder.
@@ -44,7 +49,9 @@ class Run:
         self.summary: dict[str, Any] = read_json(self.folder / SUMMARY)
         job = read_json(self.folder / SETTINGS)
         self.settings = with_defaults(job["settings"])
-        for name, value in self.summary.get("fitted", {}).items():
+        self._unwritten = unwritten_tables(self.summary)
+        upgrade_summary(self.summary, job, lambda: self.rounds)
+        for name, value in self.summary["fitted"].items():
             *sections, key = name.split(".")
             reduce(getitem, sections, self.settings)[key] = value
         self.overrides: list[str] = job["overrides"]
@@ -56,14 +63,19 @@ class Run:
     @property
     def has_market(self) -> bool:
         """Whether data was bought. Under `mechanism=none` it was not, and money plays no part."""
-        return bool(self.summary.get("market", True))
+        return bool(self.summary["market"])
 
     def table(self, name: str) -> pd.DataFrame:
-        """Read any CSV or Parquet table of the folder.
+        """Read any CSV or Parquet table of the folder, as it was stored.
 
         Args:
             name: The file's name without its ending, such as "visits".
+
+        Returns:
+            The table. It is empty if the release that made the run did not write it yet.
         """
+        if name in self._unwritten:
+            return pd.DataFrame()
         events = self.folder / f"{name}.parquet"
         return (
             pd.read_parquet(events) if events.exists() else read_table(events.with_suffix(".csv"))
@@ -72,12 +84,12 @@ class Run:
     @cached_property
     def rounds(self) -> pd.DataFrame:
         """The scores, money and traffic, with a row for each round."""
-        return self.table("rounds")
+        return upgrade_table("rounds", self.table("rounds"))
 
     @cached_property
     def selections(self) -> pd.DataFrame:
         """What became of the selected vehicles, with a row for each in each round."""
-        return self.table("selections")
+        return upgrade_table("selections", self.table("selections"))
 
     @cached_property
     def contracts(self) -> pd.DataFrame:
@@ -96,4 +108,13 @@ def read_districts(folder: Path) -> gpd.GeoDataFrame:
     try:
         return gpd.GeoDataFrame.from_features(json.loads(path.read_bytes()), crs=4326)
     except (OSError, ValueError) as error:
+        raise unreadable(path, error) from None
+
+
+def read_arrays(path: Path, *names: str) -> list[np.ndarray]:
+    """Read the named arrays of a run's .npz file, or raise `SimError` if it is damaged."""
+    try:
+        with np.load(path) as stored:
+            return [stored[name] for name in names]
+    except (OSError, ValueError, KeyError, EOFError, BadZipFile) as error:
         raise unreadable(path, error) from None

@@ -1,20 +1,41 @@
 """Bringing what an earlier release stored up to date. `docs/upgrading.md` tells users of it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import MISSING, fields, is_dataclass
-from functools import cache
+from functools import cache, reduce
 from typing import Any
 
 import pandas as pd
 from pydantic_core import to_jsonable_python
 
-from learning.models import ENDS_IN_SOFTMAX
 from sim.config.groups import GROUPS
 from sim.config.parts import OUR_PACKAGES, import_class, is_plugin
 from sim.config.settings import SOURCES, Settings
 from sim.errors import SimError
+from sim.store.round_tables import COLUMNS
+from sim.store.targets import round_held_from
+
+ADDED_TO_SUMMARY: dict[str, Any] = {
+    "revision": 0,
+    "code": {},
+    "fitted": {},
+    "market": True,
+    "metrics": {},
+    "training": {},
+    "paid_per_new_record": None,
+    "earnings": {"cheats_pay_share": None, "honest_unpaid_share": None, "behaviours": {}},
+    "convergence.measure": "skill",
+    "totals.joules": None,
+    "totals.joules_wasted": None,
+    "totals.new_records": None,
+    "totals.rejected": 0,
+    "inputs.districts.cell_m": None,
+    "inputs.districts.on_earth": True,
+    "inputs.trace.present": None,
+}
+"""The entries that summary.json has gained, with the value for a run that is older than they."""
 
 CORRECTIONS: list[tuple[str, Callable[[Mapping[str, Any]], bool]]] = [
     ("Oort's rewards", lambda settings: shipped_name(settings, "selector") == "Oort"),
@@ -33,7 +54,7 @@ CORRECTIONS: list[tuple[str, Callable[[Mapping[str, Any]], bool]]] = [
     ("records that were seen twice", lambda settings: settings["qoi"]["window_minutes"] > 10080),
     # As with the files above, only what a run has read tells whether this one bears on it.
     ("the reading of roads, SUMO's tables and test images", lambda settings: False),
-    # Only the model tells whether this one bears on a run: see `had_second_softmax`.
+    # Only the model tells whether this one bears on a run: see `sim.comparison.versions`.
     ("a model that gives probabilities", lambda settings: False),
 ]
 """Each result that was corrected, oldest first, with a test of whether it bears on a run."""
@@ -52,6 +73,57 @@ SECOND_READING = 6
 
 SOFTMAX = 7
 """The first revision that applies no second softmax to a model's probabilities."""
+
+
+def upgrade_summary(
+    summary: dict[str, Any], job: Mapping[str, Any], rounds: Callable[[], pd.DataFrame]
+) -> None:
+    """Add to a stored summary the entries that later releases write. No stored value changes.
+
+    What follows from the run's other results is worked out, and the rest is undefined.
+
+    Args:
+        summary: The contents of summary.json.
+        job: The contents of settings.json.
+        rounds: Reads rounds.csv, which only an older run needs here.
+    """
+    for name, value in ADDED_TO_SUMMARY.items():
+        *sections, key = name.split(".")
+        # A section is None if the run had no such input.
+        if section := reduce(lambda outer, inner: outer.get(inner) or {}, sections, summary):
+            section.setdefault(key, deepcopy(value))
+    summary.setdefault("dealt", job["choices"].get("mobility") == "scatter")
+    inputs, goal = summary["inputs"], summary["convergence"]
+    if "dataset" not in inputs:  # Release 0.1 learned from accidents alone.
+        accidents = inputs["accidents"]
+        inputs["dataset"] = {
+            "name": "accidents",
+            "synthetic": accidents["synthetic"],
+            "classes": accidents.get("severity", {}),
+            "placed": True,
+            "dropped": accidents.get("dropped", {}),
+            "credit": None,
+        }
+    if "target" not in goal:
+        share, pooled = job["settings"]["convergence"]["skill_share"], summary["pooled"]["skill"]
+        goal["target"] = share * pooled if (pooled or 0) > 0 else None
+    if "held_round" not in goal:
+        score, target = goal["measure"], goal["target"]
+        goal["held_round"] = goal["round"] and round_held_from(rounds(), score, target)
+
+
+def unwritten_tables(summary: Mapping[str, Any]) -> tuple[str, ...]:
+    """Name the tables that are newer than a run, given its summary as it was stored."""
+    return () if "dataset" in summary["inputs"] else ("activities", "classes", "class_mix")
+
+
+def upgrade_table(name: str, table: pd.DataFrame) -> pd.DataFrame:
+    """Return a run's rounds or selections with an empty column for each that is newer than it."""
+    added = [column for column in COLUMNS[name].split() if column not in table]
+    table = table.reindex(columns=[*table.columns, *added])
+    if "true_records" in added:  # Nobody could cheat yet, so what was delivered was real.
+        table["true_records"] = table["records"].where(table["outcome"] == "delivered")
+    return table
 
 
 def missed_corrections(settings: Mapping[str, Any], stored: Mapping[str, Any]) -> list[str]:
@@ -78,23 +150,6 @@ def may_not_replay(settings: Mapping[str, Any], stored: Mapping[str, Any]) -> bo
     return bool(
         revision < SALES or may_have_misread(settings, stored) or (revision < SOFTMAX and own_model)
     )
-
-
-def had_second_softmax(runs: Sequence[tuple[Mapping[str, Any], Mapping[str, Any]]]) -> list[bool]:
-    """Mark the older runs whose model a newer one found to give probabilities.
-
-    Args:
-        runs: The settings and the summary of each run. Older ones do not record this themselves.
-    """
-    models = [
-        settings["model"]
-        for settings, summary in runs
-        if ENDS_IN_SOFTMAX in summary.get("training", {}).get("reason", "")
-    ]
-    return [
-        summary.get("revision", 0) < SOFTMAX and settings["model"] in models
-        for settings, summary in runs
-    ]
 
 
 def has_partial_sales(selections: pd.DataFrame) -> bool:

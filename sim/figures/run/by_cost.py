@@ -4,11 +4,11 @@ from matplotlib.axes import Axes
 
 from sim.comparison.datasets import leading_score
 from sim.comparison.spending import COSTS, spent_by_round
-from sim.comparison.targets import held_round
 from sim.figures.cut_axis import cut_off_early_rounds
 from sim.figures.labels import SCORE_LABELS, cost_axis
 from sim.figures.layout import Box, PageFigure, chart_grid
-from sim.figures.style import DASHED, INK, TARGET, LineStyle
+from sim.figures.run.by_round import reference_lines
+from sim.figures.style import INK, LineStyle
 from sim.store.run import Run
 
 TITLES = {"seconds": "Against time", "joules": "Against energy", "paid": "Against money"}
@@ -19,7 +19,8 @@ REACHED: LineStyle = HELD | {"markersize": 6, "markerfacecolor": "white"}
 def score_by_cost(run: Run, label: str, style: LineStyle) -> PageFigure:
     """Draw the score after each round against each cost that the run recorded, and its target."""
     style = style | {"marker": "o" if len(run.rounds) == 1 else "none"}
-    legend = [(label, style), *((name, line) for name, _, line in _levels(run))]
+    levels = reference_lines(run, leading_score(run), ["pooled"])
+    legend = [(label, style), *((name, line) for name, _, line in levels)]
     legend += [(name, mark) for name, _, mark in _milestones(run)]
     costs = [cost for cost in COSTS if spent_by_round(run)[cost].notna().all()]
     costs = [cost for cost in costs if cost != "paid" or run.has_market]
@@ -39,7 +40,7 @@ def add_cost_chart(
     x, values = spent / unit, 100 * run.rounds[score].astype(float)
     # The model stays as it is between two aggregations.
     axes.plot(x, values, drawstyle="steps-post", **style)
-    for _, level, line in _levels(run):
+    for _, level, line in reference_lines(run, score, ["pooled"]):
         axes.axhline(level, **line, zorder=1)
     for _, number, mark in _milestones(run):
         axes.plot(x[number - 1], values[number - 1], **mark)
@@ -49,18 +50,8 @@ def add_cost_chart(
     return axes
 
 
-def _levels(run: Run) -> list[tuple[str, float, LineStyle]]:
-    """Return the name, per cent and line of the pooled reference and the target, if they exist."""
-    pooled = run.summary["pooled"][leading_score(run)]
-    target = run.summary["convergence"].get("target")
-    levels = ("Pooled reference", pooled, DASHED), ("Target", target, TARGET)
-    return [(name, 100 * value, line) for name, value, line in levels if value is not None]
-
-
 def _milestones(run: Run) -> list[tuple[str, int, LineStyle]]:
     """Return the name, round and mark of the first touch of the target, and of holding it."""
-    marks = (
-        ("Reached", run.summary["convergence"]["round"], REACHED),
-        ("Held", held_round(run), HELD),
-    )
+    goal = run.summary["convergence"]
+    marks = ("Reached", goal["round"], REACHED), ("Held", goal["held_round"], HELD)
     return [(name, number, mark) for name, number, mark in marks if number]

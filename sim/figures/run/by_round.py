@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from sim.comparison.datasets import leading_score, on_accidents, own_metrics
+from sim.comparison.datasets import label_kind, leading_score
 from sim.figures.cut_axis import cut_off_early_rounds
 from sim.figures.labels import IN_PER_CENT, SCORE_LABELS, format_number, truncate
 from sim.figures.layout import DECIMALS, FOOTER, PageFigure, chart_grid, set_integer_x_axis
-from sim.figures.style import DASHED, DOTTED, GREY, PAGE_WIDTH, TARGET, LineStyle
+from sim.figures.style import DASHED, DOTTED, GREY, PAGE_WIDTH, REFERENCES, TARGET, LineStyle
 from sim.store.run import Run
 
 TITLES = {
@@ -25,22 +25,16 @@ FIXED_QUALITIES = (0.25, 0.5, 0.75, 1.0)
 
 
 def learning(run: Run, label: str, style: LineStyle) -> PageFigure:
-    """Draw the scores and the two losses, beside the pooled reference and the base rates.
-
-    Accuracy on accidents never leaves the base rates', so skill leads there and accuracy is last.
-    """
-    lead = "skill" if on_accidents(run) else leading_score(run)
+    """Draw the scores and the two losses, beside the pooled reference and the base rates."""
+    kind = label_kind(run)
+    lead = "skill" if kind.imbalanced else leading_score(run)
     names = [lead, "auc", "log_loss", "loss", "skill" if lead == "accuracy" else "accuracy"]
-    goal = run.summary["convergence"]
-    legend = [(label, style), ("Pooled reference", DASHED), ("Base rates", DOTTED)]
-    legend += [("Target", TARGET)] if goal.get("target") is not None else []
+    legend = [(label, style), REFERENCES["pooled"], REFERENCES["baseline"]]
+    legend += [("Target", TARGET)] if run.summary["convergence"]["target"] is not None else []
     figure, cells = chart_grid(2, 2, 2.05, legend)
     cells[2:] = [(n * PAGE_WIDTH / 3, FOOTER, PAGE_WIDTH / 3, 2.05) for n in range(3)]
-    ranked = (
-        "Fatal or serious against slight" if on_accidents(run) else "Each class against the rest"
-    )
     for cell, letter, name in zip(cells, "abcde", names, strict=True):
-        title = f"({letter}) {(TITLES | {'auc': ranked})[name]}"
+        title = f"({letter}) {(TITLES | {'auc': kind.auc_title})[name]}"
         axes = figure.add_chart(cell, title, "Round", SCORE_LABELS[name])
         _plot_score(axes, run, name, style)
     return figure
@@ -48,30 +42,36 @@ def learning(run: Run, label: str, style: LineStyle) -> PageFigure:
 
 def _plot_score(axes: Axes, run: Run, name: str, style: LineStyle) -> None:
     """Plot a column of rounds.csv with the references and the target that it has."""
-    scale, goal = 100 if name in IN_PER_CENT else 1, run.summary["convergence"]
+    scale = 100 if name in IN_PER_CENT else 1
     values = run.rounds[name].astype(float) * scale
     _plot_by_round(axes, values, style)
     if values.isna().all():
-        rejected = run.summary["totals"].get("rejected")
+        rejected = run.summary["totals"]["rejected"]
         no_loss = "No update\nwas accepted" if rejected else "No update arrived"
         _explain_empty(axes, no_loss if name == "loss" else "Undefined on\nthese records")
         return
-    pooled, base = (run.summary[model].get(name) for model in ("pooled", "baseline"))
-    target = goal.get("target") if name == leading_score(run) else None
-    for level, line in (pooled, DASHED), (base, DOTTED), (target, TARGET):
-        if level is not None:
-            axes.axhline(level * scale, **line, zorder=1)
+    for _, level, line in reference_lines(run, name, ["pooled", "baseline"]):
+        axes.axhline(level, **line, zorder=1)
     if name == "accuracy":
         # A flat curve must look flat, so the axis spans at least a few percentage points.
         low, high = axes.dataLim.intervaly
         axes.set_ylim(max(low - 2, -1), min(high + 2, 101))
-    elif name in ("skill", "log_loss") and base is not None:
+    elif name in ("skill", "log_loss") and (base := run.summary["baseline"][name]) is not None:
         cut_off_early_rounds(axes, values, base * scale, 1 if name == "skill" else -1)
+
+
+def reference_lines(run: Run, score: str, models: list[str]) -> list[tuple[str, float, LineStyle]]:
+    """Return the name, level and line of a score's target and of `models`, where they exist."""
+    lines = [(*REFERENCES[model], run.summary[model].get(score)) for model in models]
+    if score == leading_score(run):
+        lines.append(("Target", TARGET, run.summary["convergence"]["target"]))
+    scale = 100 if score in IN_PER_CENT else 1
+    return [(name, scale * level, line) for name, line, level in lines if level is not None]
 
 
 def metrics(run: Run, label: str, style: LineStyle) -> PageFigure:
     """Draw each of the user's own metrics, of which the run must have at least one."""
-    own = own_metrics(run)
+    own = run.summary["metrics"]
     figure, cells = chart_grid((len(own) + 1) // 2, min(len(own), 2), 2.05, [(label, style)])
     for cell, (name, metric) in zip(cells, own.items(), strict=False):
         better = "Less is better" if metric["less_is_better"] else "More is better"

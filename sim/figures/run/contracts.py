@@ -3,10 +3,7 @@
 It shows individual rationality (IR), incentive compatibility (IC) and who would earn what.
 """
 
-from typing import NamedTuple
-
 import numpy as np
-from numpy.typing import NDArray
 
 from economics import Terms
 from sim.comparison.curves import accounts_of
@@ -19,43 +16,25 @@ from sim.store.run import Run
 TYPE_COLOURS = (SKY, INDIGO, WINE, BLACK)
 
 
-class ProfitsByType(NamedTuple):
-    """The money that one round's contracts would bring if every vehicle delivered.
-
-    Attributes:
-        round: The round, counted from 1.
-        profits: The provider's profit, indexed [its type, the contract that it takes].
-        vehicle_profit: The vehicles' total profit for each type.
-        welfare: The social welfare for each type.
-    """
-
-    round: int
-    profits: NDArray[np.float64]
-    vehicle_profit: NDArray[np.float64]
-    welfare: NDArray[np.float64]
-
-
-def first_accounts(run: Run) -> ProfitsByType | None:
-    """Settle the first round in which any type would buy something. Return None if none would."""
+def first_sale(run: Run) -> int | None:
+    """Return the first round in which any type would buy something, or None if none would."""
     buying = run.contracts["round"][run.contracts["zeta"] * run.contracts["share"] > 0]
-    if buying.empty:
-        return None
-    number, terms = int(buying.min()), Terms(**run.settings["market"])
-    money = accounts_of(run.contracts[run.contracts["round"] == number], terms)
-    return ProfitsByType(number, money["profits"], money["vehicle_profit"], money["welfare"])
+    return None if buying.empty else int(buying.min())
 
 
-def by_type(accounts: ProfitsByType, mechanism: str) -> PageFigure:
-    """Draw the accounts in four charts, in the colour of the mechanism with that name."""
-    count, own = len(accounts.welfare), accounts.profits.diagonal()
+def by_type(run: Run, number: int) -> PageFigure:
+    """Draw in four charts what a round's contracts would bring if every vehicle delivered."""
+    terms, mechanism = Terms(**run.settings["market"]), run.choices["mechanism"]
+    accounts = accounts_of(run.contracts[run.contracts["round"] == number], terms)
+    count, own = terms.types, accounts["vsp_profit"]
     types = np.arange(1, count + 1)
     style: LineStyle = method_style(mechanism) | {"linestyle": "-", "markevery": count // 12 or 1}
     name = truncate(in_words("mechanism", mechanism), 24)
-    figure, cells = chart_grid(2, 2, 2.05, [(f"{name}, round {accounts.round}", style)])
+    figure, cells = chart_grid(2, 2, 2.05, [(f"{name}, round {number}", style)])
     for cell, title, label, values in (
         (cells[0], "(a) Rationality (IR): no type may lose", "Provider's profit", own),
-        (cells[2], "(c) Vehicles' profit", "Total profit", accounts.vehicle_profit),
-        (cells[3], "(d) Social welfare", "Welfare", accounts.welfare),
+        (cells[2], "(c) Vehicles' profit", "Total profit", accounts["vehicle_profit"]),
+        (cells[3], "(d) Social welfare", "Welfare", accounts["welfare"]),
     ):
         axes = figure.add_chart(cell, title, "Provider's type", f"{label} (money)")
         axes.axhline(0, color=GREY, linewidth=0.6)
@@ -70,7 +49,7 @@ def by_type(accounts: ProfitsByType, mechanism: str) -> PageFigure:
     legend = []
     for row, colour, marker in zip(shown, TYPE_COLOURS, MARKERS, strict=False):
         thin: LineStyle = dict(style, color=colour, marker=marker, markersize=2.5, linewidth=1)
-        axes.plot(types, accounts.profits[row], **thin)
+        axes.plot(types, accounts["profits"][row], **thin)
         legend.append((f"{row + 1}", thin))
     axes.plot(shown + 1, own[shown], **RING)
     axes.margins(y=0.08)

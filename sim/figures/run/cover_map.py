@@ -4,7 +4,6 @@ from itertools import pairwise
 from math import ceil
 from pathlib import Path
 from typing import NamedTuple
-from zipfile import BadZipFile
 
 import numpy as np
 import pandas as pd
@@ -17,7 +16,7 @@ from sim.figures.layout import FOOTER, PageFigure
 from sim.figures.map_panel import MapPanel, panel_height
 from sim.figures.run.world_maps import lines_and_stops
 from sim.figures.style import INK, PAGE_WIDTH, LineStyle, swatch
-from sim.store.files import unreadable
+from sim.store.run import read_arrays
 from sim.store.tables import read_table
 
 NO_LINK = "#FBF3E4"
@@ -64,11 +63,7 @@ def read_cover(folder: Path) -> StoredCover | None:
     path, stations = folder / "cover.npz", folder / "stations.csv"
     if not path.exists():
         return None
-    try:
-        with np.load(path) as stored:
-            longitude, latitude, megabits = (stored[name] for name in StoredCover._fields[:3])
-    except (OSError, ValueError, KeyError, EOFError, BadZipFile) as error:
-        raise unreadable(path, error) from None
+    longitude, latitude, megabits = read_arrays(path, "longitude", "latitude", "megabits")
     if np.isnan(megabits).all():
         return None
     none = pd.DataFrame(columns=["longitude", "latitude"])

@@ -140,8 +140,7 @@ def _why_empty(study: Study, pair: Contrast, measure: Measure, gap: Statistic | 
     """Say in two words why a row has no mark, so that nobody takes it for a difference of zero."""
     if gap is None:
         return "not compared"
-    runs = [run for side in (pair.level, pair.against) for run in study.measured[side].values()]
-    if measure.capped and not any(run[measure.until] for run in runs):
+    if study.all_missed([pair.level, pair.against], measure.name):
         return "neither held" if measure.until == "held" else "neither reached"
     return "undefined" if gap.undefined else "no pairs"
 

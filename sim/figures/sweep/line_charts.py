@@ -13,13 +13,11 @@ from sim.comparison.intervals import Array, Estimate
 from sim.figures.cut_axis import beyond, mark_cut
 from sim.figures.labels import IN_PER_CENT, SCORE_LABELS, cost_axis, format_number, truncate
 from sim.figures.layout import TICK_STEPS, PageFigure
-from sim.figures.style import DASHED, DOTTED, GREY, INK, RING, LineStyle
+from sim.figures.style import GREY, INK, REFERENCES, RING, LineStyle
 from sim.figures.sweep.panels import CROWDED, Panels
 
 Curves = dict[int, dict[str, Estimate]]  # The keys are a condition's index, then a measure's name.
 
-# The keys are those of the two reference models in summary.json.
-REFERENCES = {"baseline": ("Base rates", DOTTED), "pooled": ("Pooled reference", DASHED)}
 # A score is drawn with at least this much free above and below its lines, in its axis's unit.
 SCORE_MARGINS = {"skill": 0.1, "accuracy": 0.5, "auc": 0.005, "log_loss": 0.001}
 ROUND, TYPE, FRESHNESS = "Round", "Provider's type", "Freshness, exp(−b t)"

@@ -14,8 +14,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from sim.comparison.contrasts import groups_of
-from sim.comparison.study import Study
-from sim.comparison.words import WordedStudy, in_words
+from sim.comparison.study import Study, WordedStudy
+from sim.comparison.words import in_words
 from sim.figures import style
 from sim.figures.labels import truncate
 from sim.figures.layout import TICK_STEPS, PageFigure

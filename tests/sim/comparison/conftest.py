@@ -11,7 +11,7 @@ from sim.store.upgrades import REVISION
 TOTALS = {
     "aggregated": 3, "missed": 1, "paid": 60.0, "vsp_profit": 5.0, "net_vsp_profit": 4.0,
     "vehicle_profit": 2.0, "welfare": 7.0, "net_welfare": 6.0, "bytes_sent": 4000,
-    "bytes_wasted": 1000, "training_seconds_wasted": 2.5,
+    "bytes_wasted": 1000, "training_seconds_wasted": 2.5, "records": None,
 }  # fmt: skip
 
 
@@ -48,6 +48,7 @@ def store(tmp_path, job_of):
             "totals": TOTALS,
             "welfare_share": 0.9,
             "versions": {},
+            "notes": [],
             "revision": REVISION,
             "hashes": {"a.csv": "1"},
             **summary,

@@ -1,5 +1,6 @@
 import pandas as pd
 
+from sim.comparison.cautions import cautions
 from sim.comparison.findings import findings
 
 LIS, RANDOM = [0.011, 0.014, 0.009, 0.016, 0.012], [0.008, 0.012, 0.008, 0.011, 0.010]
@@ -16,6 +17,12 @@ def factors(sweep):
 
 def finding(sweep, measure):
     return str(next(each for each in findings(sweep.study) if each.measure.name == measure))
+
+
+def runs_cautioned(sweep, word):
+    """Return the number of runs that the one caution with this word is about."""
+    (note,) = (note for note in cautions(sweep.study) if word in note)
+    return int(note.split()[0])
 
 
 def two_selectors(store, lis=LIS, random=RANDOM):

@@ -16,6 +16,7 @@ from sim.comparison.findings import findings
 from sim.comparison.measures import ACROSS_PROTOCOLS, TO_HOLD, TO_TARGET
 from sim.report.terminal import describe_sweep
 from sim.store.tables import write_table
+from tests.sim.comparison.helpers import runs_cautioned
 
 SYNC, BUFFERED = "protocol=synchronous", "protocol=buffered"
 MONEY = "vsp_profit net_vsp_profit vehicle_profit welfare net_welfare"
@@ -57,6 +58,7 @@ def store(tmp_path, job_of):
             "totals": {name: value * rounds for name, value in sums.items()},
             "welfare_share": 0.9,
             "versions": {},
+            "notes": [],
             "hashes": {},
         }
         (folder := tmp_path / str(next(numbers))).mkdir()
@@ -169,7 +171,7 @@ def test_a_run_of_release_0_1_is_the_baseline_of_each_new_factor(
     paid = gap(sweep, "paid_to_converge")
     assert [paid[key] for key in ("factor", "against", "mean")] == [factor, baseline, -5]
     assert gap(sweep, "joules_to_converge")["undefined"] == 1
-    assert any("recorded no joules" in note for note in cautions(sweep.study))
+    assert runs_cautioned(sweep, "joules") == 1
 
 
 def test_a_curve_by_cost_uses_each_runs_latest_model_and_drops_no_run(store, tmp_path):
@@ -191,7 +193,7 @@ def test_the_amounts_to_hold_run_on_past_a_first_touch(store, tmp_path):
     assert amounts == [[3, 30, 6, 15, 21], [4, 40, 8, 20, 28]]
     bounds = sweep.means.set_index("measure")["lower_bound"]
     assert (bounds["rounds_to_hold"], bounds["rounds_to_converge"]) == (True, False)
-    assert any("1 of 2 runs touched the target but" in note for note in cautions(sweep.study))
+    assert runs_cautioned(sweep, "touched") == 1
 
 
 def test_a_lucky_first_touch_wins_no_finding(store, tmp_path):
@@ -217,4 +219,4 @@ def test_runs_that_stop_at_the_target_are_judged_by_their_first_touch(store, tmp
         store(f"selector={selector} convergence.stop_at_target=true", reached=4)
     sweep = Sweep(tmp_path)
     assert {"rounds_to_converge", "rounds_to_hold"} & set(verdicts(sweep)) == {"rounds_to_converge"}
-    assert any("stopped at their first touch" in note for note in cautions(sweep.study))
+    assert runs_cautioned(sweep, "first touch") == 2

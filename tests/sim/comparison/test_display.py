@@ -6,7 +6,7 @@ import pytest
 from sim import Sweep
 from sim.comparison.display_tables import difference_tables
 from sim.comparison.latex import latex
-from sim.comparison.words import WordedStudy
+from sim.comparison.study import WordedStudy
 from sim.figures.style import styled
 from sim.figures.sweep.forest_plots import forest_plot, plotted_measures
 from tests.sim.comparison.helpers import LIS, RANDOM

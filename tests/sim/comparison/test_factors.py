@@ -9,7 +9,7 @@ from sim.comparison.cautions import cautions
 from sim.comparison.display_tables import difference_tables
 from sim.comparison.findings import findings
 from sim.report.terminal import describe_sweep
-from tests.sim.comparison.helpers import factors
+from tests.sim.comparison.helpers import factors, runs_cautioned
 
 
 @pytest.mark.parametrize(
@@ -152,7 +152,7 @@ def test_a_repeated_run_counts_once_and_is_mentioned(store, tmp_path):
         store(seed=seed)
     sweep = Sweep(tmp_path)
     assert sweep.table["seed"].tolist() == [0, 1]
-    assert any(note.startswith("1 more had the settings") for note in cautions(sweep.study))
+    assert runs_cautioned(sweep, "counts twice") == 1
 
 
 def test_the_cautions_name_a_plug_in_that_ran_in_two_versions(store, tmp_path):

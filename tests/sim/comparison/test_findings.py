@@ -8,8 +8,8 @@ import pytest
 
 from sim import Sweep
 from sim.comparison.intervals import holm
-from sim.comparison.targets import round_held_from
 from sim.report.terminal import describe_sweep
+from sim.store.targets import round_held_from
 from tests.sim.comparison.helpers import LIS, RANDOM, finding, two_selectors
 
 
@@ -38,10 +38,18 @@ def test_a_lead_is_clear_only_against_every_rival(store, tmp_path):
 
 def test_the_terminal_counts_the_runs_of_each_note(store, tmp_path):
     for seed in range(7):
-        store(seed=seed, notes=["A doubt.", f"Round {seed} was idle."])
+        store(seed=seed, notes=["A doubt.", f"The file day{seed}.csv is odd."])
     lines = describe_sweep(Sweep(tmp_path))
     assert "Note: A doubt. (7 of 7 runs)" in lines
     assert "The report has 3 more." in lines
+
+
+def test_notes_that_differ_only_in_their_numbers_are_given_once_with_ranges(store, tmp_path):
+    for seed, (count, share) in enumerate([("980", "9.5%"), ("1,200", "12%"), ("1,000", "10%")]):
+        store(seed=seed, notes=[f"It bought {count} of 2,000 ({share}). Set rate=0.1."])
+    notes = [line for line in describe_sweep(Sweep(tmp_path)).splitlines() if "It bought" in line]
+    expected = "It bought 980 to 1,200 of 2,000 (9.5% to 12%). Set rate=0.1. (3 of 3 runs)"
+    assert notes == [f"Note: {expected}"]
 
 
 def test_holms_correction_is_the_closed_test_of_bonferroni():

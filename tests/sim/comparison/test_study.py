@@ -9,12 +9,19 @@ import pytest
 from scipy import stats
 
 from sim import Sweep
-from sim.comparison.cautions import cautions
 from sim.comparison.display_tables import difference_tables, mean_tables
 from sim.comparison.latex import latex
 from sim.report.terminal import describe_sweep
 from sim.store.tables import write_table
-from tests.sim.comparison.helpers import LIS, RANDOM, factors, finding, row, two_selectors
+from tests.sim.comparison.helpers import (
+    LIS,
+    RANDOM,
+    factors,
+    finding,
+    row,
+    runs_cautioned,
+    two_selectors,
+)
 
 
 def test_a_mean_has_scipys_t_interval(store, tmp_path):
@@ -89,7 +96,7 @@ def test_money_per_skill_is_undefined_and_counted_without_skill(store, tmp_path)
     sweep = Sweep(tmp_path)
     mean = row(sweep.means, measure="paid_per_skill_point")
     assert (mean["runs"], mean["undefined"], mean["mean"]) == (1, 3, 60)
-    assert any(note.startswith("3 of 4 runs ended without") for note in cautions(sweep.study))
+    assert runs_cautioned(sweep, "positive skill") == 3
 
 
 def test_the_tables_do_not_depend_on_the_folders(store, tmp_path, tmp_path_factory):

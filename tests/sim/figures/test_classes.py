@@ -8,8 +8,7 @@ from matplotlib.colors import to_rgb
 from shapely import box
 
 from sim.figures.colour_scale import ColourScale
-from sim.figures.run.class_maps import class_maps
-from sim.figures.run.classes import Classes, class_accuracy, class_mix, samples
+from sim.figures.run.classes import Classes, class_accuracy, class_maps, class_mix, samples
 from sim.figures.style import styled
 from tests.sim.figures.test_maps import base_map_of
 from tests.sim.report.test_run_page import MATH, SCRIPT, assert_legible

@@ -1,7 +1,9 @@
 """The first run explains its negative skill, and no run gets an explanation that is untrue."""
 
 import html
+import json
 import shlex
+import shutil
 import sys
 from pathlib import Path
 
@@ -12,6 +14,7 @@ from sim.cli import main
 from sim.report import report_run
 from sim.report.run_bias import better_command, explain_bias
 from sim.report.terminal import describe_run
+from tests.sim.report.reading import numbers_in
 
 FIRST = ("+scenario=noniid_10sv", "rounds=12", "output.events=false", "output.report=false")
 
@@ -29,8 +32,8 @@ def test_the_terminal_and_the_page_say_why_and_their_command_does_better(first, 
     totals = mix.groupby("vehicle")["records"].sum()
     slight = mix[mix["class"] == "slight"].set_index("vehicle")["records"]
     grave = 1 - slight.reindex(totals.index, fill_value=0) / totals
-    assert f"delivered, {grave.min():.0%} to {grave.max():.0%}." in why
-    assert f"AUC fell from {run.rounds['auc'][0]:.3f} after round 1" in why
+    assert f"{grave.min():.0%} to {grave.max():.0%}" in why
+    assert set(run.rounds["auc"].iloc[[0, -1]].round(3)) <= set(numbers_in(why))
     assert why in " ".join(text.split())
     page = html.unescape(report_run(run).read_text(encoding="utf-8"))
     assert why in page
@@ -51,7 +54,6 @@ def test_the_terminal_and_the_page_say_why_and_their_command_does_better(first, 
         lambda run: run.summary["final"].update(skill=None),
         lambda run: run.summary["pooled"].update(skill=-0.001),
         lambda run: run.summary["totals"].update(aggregated=0),
-        lambda run: run.summary["inputs"].pop("dataset"),
         lambda run: run.settings["log"].update(iid=True),
         lambda run: run.settings["learner"].update(rate=5),
         lambda run: run.settings.update(aggregator={"_target_": "learning.Krum"}),
@@ -63,6 +65,14 @@ def test_the_bias_is_not_blamed_for_what_may_have_another_cause(first, change):
     run = sim.Run(first)
     change(run)
     assert explain_bias(run) == ""
+
+
+def test_the_bias_is_not_blamed_where_release_0_1_stored_no_classes(first, tmp_path):
+    path = shutil.copytree(first, tmp_path / "run") / "summary.json"
+    summary = json.loads(path.read_bytes())
+    del summary["inputs"]["dataset"]
+    path.write_text(json.dumps(summary))
+    assert "+method=recommended" not in describe_run(sim.Run(path.parent))
 
 
 def test_the_command_keeps_the_users_data_and_survives_a_shell(first):

@@ -1,5 +1,6 @@
 """A run's cover map, timeline and costs, and a sweep of protocols, from small real runs."""
 
+import re
 import shutil
 
 import numpy as np
@@ -18,9 +19,8 @@ from sim.figures.run.by_cost import score_by_cost
 from sim.figures.run.timeline import MAX_VEHICLES, choose_stretch, timeline
 from sim.figures.style import method_style, styled
 from sim.report import report_run, report_sweep
-from sim.report.run_costs import describe_causes, describe_spending, reports_costs
-from sim.report.terminal import describe_run
 from sim.store.tables import write_table
+from tests.sim.report.reading import findings_on, numbers_in, terminal_of
 
 SMALL = (
     "accidents.count=20000 districts.region=Leeds fleet.size=20 learners=5 learner.hidden=[] "
@@ -48,10 +48,12 @@ def test_the_page_has_the_three_figures_and_says_which_rounds_it_shows(runs):
     first = run.rounds.query("missed > 0")["round"].min()
     assert f"at work in rounds {first} to" in page
     totals = run.summary["totals"]
-    share = f"({totals['missed'] / (totals['missed'] + totals['aggregated']):.1%}) missed"
-    spent = describe_spending(run, run.summary["convergence"]["round"])
-    for text in page, describe_run(run):
-        assert all(words in text for words in (share, spent, describe_causes(run)))
+    missed, due = totals["missed"], totals["missed"] + totals["aggregated"]
+    found, lines = findings_on(run.folder / "report.html"), terminal_of(run)
+    assert numbers_in(lines["updates"]) == [missed, due, round(100 * missed / due, 1)]
+    assert lines["updates"] in found["Missed updates"]
+    assert lines["missed"] in found["Missed updates"]
+    assert lines["spent"].rpartition(", ")[0] in found["Speed"]
 
 
 def test_a_sweep_of_protocols_is_drawn_by_cost_and_not_by_round(runs, tmp_path):
@@ -102,10 +104,8 @@ def test_causes_and_failed_uploads_follow_from_the_activities(runs, tmp_path):
     outcomes = ["delivered"] + ["missed_deadline"] * 4
     run.selections = pd.DataFrame({"round": 1, "vehicle": list(tasks), "outcome": outcomes})
     assert activities_of(run).query("failed_upload")["vehicle"].tolist() == [0, 1]
-    assert describe_causes(run) == (
-        "2 still uploading, 1 without a link, 1 still training; 1 of those at work had waited for "
-        "a link before"
-    )
+    causes = re.findall(r"(\d+) [^\d]*(upload|without|training|waited)", terminal_of(run)["missed"])
+    assert causes == [("2", "upload"), ("1", "without"), ("1", "training"), ("1", "waited")]
 
 
 def test_the_curves_and_the_words_end_at_the_target(runs):
@@ -114,7 +114,7 @@ def test_the_curves_and_the_words_end_at_the_target(runs):
     run.rounds = run.rounds[:3].assign(
         selected_at=[50, 60, 200], aggregated_at=[60, 200, 410], joules=1500.0, paid=[7, 8, 9]
     )
-    assert describe_spending(run, 2) == "2.5 minutes of simulated time, 3 kJ and 15 in payments"
+    assert re.match("2.5 minutes.* 3 kJ.* 15 ", terminal_of(run)["spent"])
     with styled():
         axes = score_by_cost(run, "random", method_style("random")).axes
     ends = [each.lines[0].get_xdata()[-1] for each in axes]
@@ -171,9 +171,9 @@ def test_a_damaged_cover_is_named(tmp_path):
 
 def test_a_run_of_release_0_1_that_missed_many_has_what_its_tables_allow(request):
     run = sim.Run(request.config.rootpath / "tests/stored/format1/run")
-    assert not reports_costs(run)
+    assert "spent" not in terminal_of(run)
     run.summary["totals"]["missed"] = run.summary["totals"]["aggregated"]
-    assert "(50.0%) missed" in describe_run(run)
+    assert numbers_in(terminal_of(run)["updates"]) == [10, 20, 50]
     assert activities_of(run) is None
     with styled():
         axes = score_by_cost(run, "lis", method_style("lis")).axes

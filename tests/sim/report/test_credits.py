@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from sim.report.credits import data_credit
+from sim.report.sources import data_credit
 
 ONS, DFT, OS = "Office for National Statistics", "Department for Transport", "OS data"
 
@@ -13,7 +13,7 @@ def run_with(districts="map.gpkg", traffic="counts.csv", accidents="crashes.csv"
     """Stand in for a run that read these paths. None is our default for that input."""
     paths = {"districts": districts, "traffic": traffic, "accidents": accidents}
     inputs = {"traffic": {"measure": measure}, "accidents": {"synthetic": accidents is None}}
-    inputs["districts"] = {}
+    inputs |= {"districts": {"cell_m": None}, "dataset": {"credit": None}}
     settings = {name: {"path": path} for name, path in paths.items()}
     return SimpleNamespace(settings=settings, summary={"inputs": inputs})
 

@@ -11,6 +11,7 @@ from sim.figures.run.by_round import metrics
 from sim.figures.style import method_style, styled
 from sim.report import report_run, report_sweep
 from sim.report.terminal import describe_run
+from tests.sim.report.reading import findings_on, numbers_in
 from tests.sim.report.test_run_page import MATH, SCRIPT, text_of
 
 SMALL = (
@@ -80,8 +81,10 @@ def table(tmp_path_factory):
 def test_accuracy_leads_and_nothing_speaks_of_accidents(signs, table):
     for run, _ in signs, table:
         page, accuracy = text_of(run), run.rounds["accuracy"].iloc[-1]
-        assert f"Findings Accuracy. After 2 rounds the model gets {accuracy:.1%}" in page
-        assert "reached an accuracy of 1.0%" in page
+        found = findings_on(run.folder / "report.html")
+        assert list(found)[:3] == ["Accuracy", "Probabilities", "Classes"]
+        assert numbers_in(found["Accuracy"])[:2] == [2, round(100 * accuracy, 1)]
+        assert numbers_in(found["Speed"])[0] == 1.0
         assert not re.search(UNTRUE, page + describe_run(run))
 
 
@@ -91,7 +94,7 @@ def test_only_synthetic_data_is_marked(signs, table):
         "traffic",
     }
     assert "Synthetic signs." in text_of(signs[0])
-    assert "240 SYNTHETIC samples of signs in 12 classes" in describe_run(signs[0])
+    assert re.search("240 SYNTHETIC.* signs.* 12 ", describe_run(signs[0]))
     assert not any(table[1].values())
     assert "synthetic" not in (text_of(table[0]) + describe_run(table[0])).lower()
 
@@ -99,7 +102,7 @@ def test_only_synthetic_data_is_marked(signs, table):
 def test_dealt_samples_are_not_drawn_as_if_collected(signs, table):
     assert {"samples", "class_mix", "class_accuracy"} <= signs[1].keys()
     assert not {"class_map", "purchases"} & signs[1].keys()
-    assert "none is collected by driving" in text_of(signs[0])
+    assert 'id="dealt"' in (signs[0].folder / "report.html").read_text("utf-8")
     assert {"class_map", "purchases"} <= table[1].keys()
     assert "dealt" not in text_of(table[0])
 

@@ -11,16 +11,13 @@ from scipy import stats
 
 import sim
 from sim.comparison.cautions import cautions
-from sim.comparison.cheating import reports_payments
-from sim.comparison.cheating_gains import Gain, cheating_gains, gains_frame, gains_notes
+from sim.comparison.cheating_gains import Gain, cheating_gains, gains_frame
 from sim.comparison.findings import findings
-from sim.comparison.study import Statistic, Study
-from sim.comparison.words import WordedStudy
-from sim.figures.base_map import BaseMap
+from sim.comparison.study import Statistic, Study, WordedStudy
 from sim.figures.run import pay
-from sim.report import report_run, report_sweep, run_findings
-from sim.report.run_pay import describe_verdict
+from sim.report import report_run, report_sweep
 from sim.report.terminal import describe_run, describe_sweep
+from tests.sim.report.reading import findings_of, findings_on, numbers_in, terminal_of
 
 SMALL = (
     "accidents.count=3000 districts.region=[Leeds,Bradford] fleet.size=12 learners=6 "
@@ -66,11 +63,11 @@ def test_a_rejected_update_is_neither_delivered_nor_missed(runs, open_page):
     counts = run.selections["outcome"].value_counts()
     delivered, rejected = counts["delivered"], counts["rejected"]
     page = open_page(report_run(run))
-    text = page.inner_text("#findings")
-    missed = f"{counts.get('missed_deadline', 0)} missed the deadline; {rejected} arrived and"
-    assert f"{delivered} delivered an update and {missed}" in text
-    assert missed in describe_run(run)
-    assert "one seed" in text
+    found, missed = findings_on(run.folder / "report.html"), counts.get("missed_deadline", 0)
+    assert numbers_in(found["Links"])[:4] == [counts.sum(), delivered, missed, rejected]
+    assert numbers_in(terminal_of(run)["updates"]) == [delivered, counts.sum(), missed, rejected]
+    assert "one seed" in found["Cheats"]
+    assert terminal_of(run)["audit"] in found["Audit"]
     assert "flips labels" in page.inner_text("#earnings")
     assert page.locator("#pay_by_behaviour, #claims_and_verdicts").count() == 2
     traces = page.evaluate("document.getElementById('map').data.map(t => [t.name, t.text])")
@@ -81,21 +78,19 @@ def test_a_rejected_update_is_neither_delivered_nor_missed(runs, open_page):
 def test_a_run_in_which_all_was_rejected_does_not_say_that_nothing_arrived(runs):
     run = copy(runs["mixed0"])
     run.summary = run.summary | {"totals": run.summary["totals"] | {"aggregated": 0}}
-    assert (
-        "No update was accepted"
-        in dict(run_findings.findings(run, BaseMap(run.folder)))["Learning"]
-    )
+    words = findings_of(run)["Learning"]
+    assert "accepted" in words
+    assert "arrived" not in words
 
 
 def test_every_run_gives_its_new_records_and_training_path_and_no_more(runs):
     run = runs["plain"]
     new, text = run.rounds["new_records"].sum(), describe_run(run)
-    assert f"{new:,} new of {run.rounds['records'].sum():,} bought" in text
-    assert f"at {run.rounds['paid'].sum() / new:.3g} for each new one" in text
+    expected = [new, run.rounds["records"].sum(), run.rounds["paid"].sum() / new]
+    assert numbers_in(terminal_of(run)["records"]) == pytest.approx(expected, rel=5e-3)
     assert run.summary["training"]["reason"] in text
-    assert not reports_payments(run)
     assert "cheat" not in text
-    assert "records  " not in describe_run(sim.load(OLD_RUN))
+    assert terminal_of(sim.load(OLD_RUN)).keys().isdisjoint({"records", "training"})
 
 
 def test_the_figures_hold_the_tables_numbers(runs):
@@ -117,19 +112,19 @@ def test_the_figures_hold_the_tables_numbers(runs):
 @pytest.mark.parametrize(
     ("profits", "selected", "words"),
     [
-        ({"honest": 1, "idle": 2}, 1, "Cheating paid in this run"),
-        ({"honest": 2, "idle": 2 + 1e-9}, 1, "Cheating did not pay in this run:"),
-        ({"honest": -2, "idle": -1}, 1, "Cheats lost less"),
-        ({"honest": 2, "idle": 3, "alie": -4}, 1, 'on the whole.*Only "idle" \\(3\\) did better'),
-        ({"honest": -1, "idle": 0}, 0, "No cheat was ever selected"),
-        ({"idle": 2}, 1, "No vehicle was honest"),
+        ({"honest": 1, "idle": 2}, 1, "Cheating paid"),
+        ({"honest": 2, "idle": 2 + 1e-9}, 1, "did not pay(?!.*whole)"),
+        ({"honest": -2, "idle": -1}, 1, "lost less"),
+        ({"honest": 2, "idle": 3, "alie": -4}, 1, r'on the whole.*"idle" \(3\)'),
+        ({"honest": -1, "idle": 0}, 0, "No cheat.* selected"),
+        ({"idle": 2}, 1, "No vehicle.* honest"),
     ],
 )
 def test_the_verdict_on_one_run(runs, profits, selected, words):
     run, same = copy(runs["plain"]), {"vehicles": 1, "selected": selected, "cost": 5}
     totals = {n: same | {"paid": 5 + p, "profit_per_vehicle": p} for n, p in profits.items()}
-    run.summary = {"earnings": {"behaviours": totals}}
-    assert re.search(words, describe_verdict(run))
+    run.summary = run.summary | {"earnings": run.summary["earnings"] | {"behaviours": totals}}
+    assert re.search(words, terminal_of(run)["verdict"])
 
 
 def test_the_gain_is_of_the_same_vehicles_with_scipys_paired_interval(runs):
@@ -182,7 +177,7 @@ def test_an_honest_run_ignores_the_share_and_pairs_with_every_share(runs):
 def test_cheats_are_never_paired_with_honest_runs_under_another_audit(runs):
     study = Study([runs["plain"], runs["mixed0"]])
     assert cheating_gains(study) == []
-    assert "behaviour=honest" in gains_notes(study, [])[0]
+    assert "behaviour=honest" in str(cautions(study))
 
 
 def test_the_measures_are_there_only_where_they_tell_something(runs):
@@ -208,6 +203,6 @@ def test_a_sweep_with_a_run_of_the_first_release_is_reported(runs, tmp_path, mon
     page = report_sweep(sweep).read_text("utf-8")
     assert "Does cheating pay?" in page
     assert "on one seed" in describe_sweep(sweep)
-    assert "1 of 3 runs are of a release that recorded neither" in page
+    assert re.search("<li>1 of 3 runs[^<]* new records", page)
     assert sweep.table["cheats_pay_share"].isna().sum() == 1
     assert len(pd.read_csv(tmp_path / "cheating.csv")) == 3

@@ -1,5 +1,6 @@
 """A run's figures and page say what its tables hold, for ordinary runs and for hard ones."""
 
+import html
 import json
 import re
 import shutil
@@ -16,14 +17,13 @@ from PIL import Image
 from shapely import box
 
 import sim
+from economics import Terms
 from sim.cli import main
-from sim.figures.base_map import BaseMap
+from sim.comparison.curves import accounts_of
 from sim.figures.run.by_round import quality
-from sim.figures.run.contracts import first_accounts
 from sim.figures.style import PALE_BLUE, RED, save, styled
 from sim.report import report_run
-from sim.report.run_findings import findings
-from sim.report.terminal import describe_run
+from tests.sim.report.reading import findings_of, findings_on, numbers_in, terminal_of
 
 SCRIPT, MATH = "<script>alert(1)</script>", "50% & $x_1$"
 SMALL = (
@@ -181,51 +181,66 @@ def test_quality_times_freshness_is_the_worth_that_the_provider_used(britain, to
 
 
 def test_the_accounts_by_type_agree_with_the_round_that_they_show(town):
-    run, _ = town
-    accounts = first_accounts(run)
-    played = run.rounds.set_index("round").loc[accounts.round]
-    own = accounts.profits.diagonal()
-    assert accounts.welfare[-1] == pytest.approx(played["contracted_welfare"])
-    assert own + accounts.vehicle_profit == pytest.approx(accounts.welfare)
-    assert (accounts.profits.max(axis=1) - own).max() == pytest.approx(played["ic_gain"])
+    run, figures = town
+    number = int(re.search(r"menu of round (\d+)", text_of(run))[1])
+    played = run.rounds.set_index("round").loc[number]
+    charts = figures["contracts"].axes[:3]
+    provider, vehicles, welfare = (axes.lines[-1].get_ydata() for axes in charts)
+    assert welfare[-1] == pytest.approx(played["contracted_welfare"])
+    assert provider + vehicles == pytest.approx(welfare)
+    menu, terms = run.contracts.query("round == @number"), Terms(**run.settings["market"])
+    assert accounts_of(menu, terms)["ic_gain"].max() == pytest.approx(played["ic_gain"])
 
 
-def test_the_findings_say_by_how_much_ic_was_broken(town, tmp_path):
+def test_a_plain_run_has_these_findings_with_the_numbers_of_its_tables(britain):
+    run, _ = britain
+    found = findings_on(run.folder / "report.html")
+    headings = "Learning Accuracy Speed Links Money Records Incentives Reach"
+    assert list(found) == headings.split()
+    assert list(terminal_of(run)) == [
+        "accuracy",
+        "skill",
+        "AUC",
+        "updates",
+        "money",
+        "records",
+        "training",
+    ]
+    money = run.rounds[["paid", "vsp_profit", "vehicle_profit", "welfare", "net_welfare"]].sum()
+    assert numbers_in(found["Money"])[:5] == pytest.approx(money.tolist(), abs=0.051)
+    bought = run.table("purchases").groupby("district")["records"].sum()
+    reach = [12, run.selections["vehicle"].nunique(), len(bought), len(run.districts)]
+    assert numbers_in(found["Reach"]) == [*reach, round(100 * bought.max() / bought.sum(), 1)]
+    assert run.districts.set_index("code")["name"][bought.idxmax()] in found["Reach"]
+
+
+def test_the_findings_give_a_broken_ic_and_time_and_waste_in_plain_units(town, tmp_path):
     run = copy_of(town[0], tmp_path / "run")
-    run.rounds["ic_gain"] = 1e-9
-    assert "held in every round" in dict(findings(run, BaseMap(run.folder)))["Incentives"]
+    run.rounds["ic_gain"] = 1e-9  # A rounding error breaks nothing.
     run.rounds.loc[[2, 5], "ic_gain"] = [1.5, 0.5]
-    words = dict(findings(run, BaseMap(run.folder)))["Incentives"]
-    assert "broken in 2 of 12 rounds" in words
-    assert "up to 1.5 (round 3), and 1 on average" in words
-
-
-def test_the_findings_give_time_bytes_and_waste_in_plain_units(town):
-    run = sim.Run(town[0].folder)
-    run.summary["pooled"]["skill"], run.summary["welfare_share"] = 0.024, 0.875
-    run.summary["convergence"].update(round=9, seconds=9 * 86400)
+    run.summary["welfare_share"] = 0.875
+    run.summary["convergence"].update(target=0.012, round=9, held_round=9, seconds=9 * 86400)
     run.summary["totals"].update(bytes_sent=25e7, bytes_wasted=2500, training_seconds_wasted=150)
-    words = dict(findings(run, BaseMap(run.folder)))
-    assert "1.20% (50% of the pooled skill) in round 9, after 9 days" in words["Speed"]
-    assert "87.5% of the welfare attainable" in words["Money"]
-    assert re.search("carried 250 MB.* 2.5 kB of that, and 2.5 minutes", words["Links"])
+    found = findings_of(run)
+    assert numbers_in(found["Incentives"]) == [2, 12, 1.5, 3, 1]
+    assert numbers_in(found["Speed"]) == [1.2, 50, 9, 9]
+    assert "9 days" in found["Speed"]
+    assert numbers_in(found["Money"])[-1] == 87.5
+    assert re.search("250 MB.* 2.5 kB.* 2.5 minutes", found["Links"])
+    run.rounds["ic_gain"] = 1e-9
+    assert numbers_in(findings_of(run)["Incentives"]) == []
 
 
 @pytest.mark.parametrize(
-    ("first", "held", "page", "terminal"),
-    [
-        (2, 2, "It held that target from then on.", "round 2, held from round 2"),
-        (2, 7, "It fell back, and held that target from round 7", "round 2, held from round 7"),
-        (2, None, "It did not hold that target", "round 2, not held"),
-        (12, 12, "it is not known whether it would hold", "round 12, held from round 12"),
-    ],
+    ("first", "held", "word"),
+    [(2, 2, "from then on"), (2, 7, "round 7"), (2, None, "did not hold"), (12, 12, "not known")],
 )
-def test_the_held_round_stands_beside_the_first(town, first, held, page, terminal):
-    run = sim.Run(town[0].folder)
+def test_the_held_round_stands_beside_the_first(town, tmp_path, first, held, word):
+    run = copy_of(town[0], tmp_path / "run")
     goal = {"measure": "accuracy", "target": 0.5, "seconds": 60, "round": first, "held_round": held}
     run.summary["convergence"].update(goal)
-    assert page in dict(findings(run, BaseMap(run.folder)))["Speed"]
-    assert terminal in describe_run(run)
+    assert word in findings_of(run)["Speed"]
+    assert numbers_in(terminal_of(run)["target"]) == [50, first, *filter(None, [held])]
 
 
 def test_the_zeta_under_x_and_y_is_the_one_that_was_collected(britain):
@@ -287,8 +302,9 @@ def test_hundreds_of_rounds_with_nobody_selected_and_no_metrics(tmp_path, open_p
     assert set(figures) == FIGURES - {"contracts", "qoi"}
     assert_legible(figures)
     assert "No update arrived" in dict(words_of(figures["learning"]))
-    assert "No update arrived in 200 rounds" in text_of(run)
-    assert "In 200 of 200 rounds no vehicle was connected" in text_of(run)
+    assert re.search("No update.* 200 ", findings_on(run.folder / "report.html")["Learning"])
+    assert run.summary["notes"]
+    assert all(note in html.unescape(text_of(run)) for note in run.summary["notes"])
     page = open_page(run.folder / "report.html")
     page.fill("#round", "200")
     assert page.inner_text("#status") == "Round 200 of 200: 0 connected, 0 selected"
@@ -298,7 +314,7 @@ def test_a_large_scattered_fleet_is_shown_in_part_and_says_so(britain, tmp_path)
     given = ("mobility=scatter", "fleet.size=600", "rounds=2", "districts.region=London")
     run = sim.run(*SMALL, *given, "link.outages=false", folder=tmp_path / "run")
     assert_legible(drawn(run))
-    assert "600 vehicles, and the map shows only the first 500" in text_of(run)
+    assert re.search("600 vehicles.* shows only.* 500 ", text_of(run))
     assert "shows only" not in text_of(britain[0])
 
 
