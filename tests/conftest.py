@@ -40,6 +40,7 @@ SLOW = (
     "maps/accidents/test_saving.py::test_text_in_a_random",
     "maps/accidents/test_synthetic.py::test_the_refit",
     "maps/roads/test_road_formats.py",
+    "maps/test_spellings.py",
     "maps/traces/test_formats.py::test_any_bytes",
     "maps/traces/test_guesses.py",
     "release/test_commands.py",
@@ -52,6 +53,7 @@ SLOW = (
     "sim/comparison/test_costs.py",
     "sim/comparison/test_factors.py",
     "sim/comparison/test_findings.py",
+    "sim/comparison/test_study.py",
     "sim/config/test_hydra_calls.py",
     "sim/config/test_overrides.py",
     "sim/datasets/test_published.py",
@@ -61,6 +63,7 @@ SLOW = (
     "sim/experiments/test_workers.py",
     "sim/preflight/test_every_",
     "sim/preflight/test_notes.py",
+    "sim/preflight/test_timetable.py",
     "sim/report/",
     "sim/test_all_pairs.py",
     "sim/test_city.py",
@@ -68,6 +71,7 @@ SLOW = (
     "sim/test_manual.py::test_a_page_can",
     "sim/test_manual.py::test_an_experiment",
     "sim/test_readme.py",
+    "sim/test_simulation.py",
 )
 # apart from these few, so that whole runs and the report are tried too.
 ALWAYS_RUN = (
