@@ -9,7 +9,7 @@ from typing import NamedTuple
 import sim
 from benchmarks.timing import Row
 from sim.config.compose import request_of
-from sim.preflight.loading import inputs_of
+from sim.engine.loading import inputs_of
 
 STATIONS, FLEET, REPEATS = 1000, 1000, 3
 # A day in London. There is no report, whose time would hide the difference.

@@ -18,7 +18,7 @@ from benchmarks.timing import Row, in_turns
 from learning import Federation, Records
 from sim.config.compose import request_of
 from sim.config.overrides import quoted
-from sim.preflight.loading import dataset_of
+from sim.engine.loading import dataset_of
 
 
 def _save_rounds(file: Path, overrides: Sequence[str]) -> float:

@@ -14,7 +14,7 @@ from agents.world.fleet import World
 from benchmarks.timing import Row
 from sim.config.compose import request_of
 from sim.datasets.accidents import split
-from sim.preflight.loading import inputs_of, terrain_of
+from sim.engine.loading import inputs_of, terrain_of
 
 
 def events_scheduled(env: simpy.Environment) -> int:

@@ -9,9 +9,10 @@ import pandas as pd
 
 from economics import Market, agree
 from sim.config.compose import request_of
-from sim.config.objects import job_with_objects
+from sim.config.objects import copies_of, job_with_objects
 from sim.config.overrides import key_of
 from sim.config.parts import build
+from sim.preflight.refusals import check_parts
 from sim.simulation import Simulation as Simulation
 from sim.simulation import start
 from sim.store.round_tables import contract_rows
@@ -34,6 +35,7 @@ def run(*overrides: str, folder: str | Path | None = None, **parts: Any) -> Run:
         SimError: If a setting is wrong, or the folder already holds results.
     """
     job, asked = job_with_objects(overrides, parts)
+    check_parts(job.settings, copies_of(parts))
     named = folder is not None or "hydra.run.dir" in map(key_of, overrides)
     return start(job, Path(folder or asked), named=named, parts=parts)
 

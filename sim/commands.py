@@ -16,12 +16,13 @@ from sim.config.compose import Request
 from sim.config.hydra_calls import write_hydra_folder
 from sim.config.overrides import as_typed, quoted
 from sim.engine.folders import claim, holds, locked
+from sim.engine.loading import check_sweep, inputs_of
+from sim.engine.preparation import check_inputs
 from sim.errors import SimError
 from sim.experiments.launch import run_sweep
 from sim.experiments.tuning import check_tuning, tune
-from sim.preflight.fitting import check_inputs
-from sim.preflight.loading import check_sweep, inputs_of
 from sim.preflight.memory import require_memory
+from sim.preflight.refusals import check_parts
 from sim.report.terminal import describe_run, describe_sweep, resume_command
 from sim.simulation import finish, start
 from sim.store.files import PLAN, SETTINGS, SUMMARY, TUNING
@@ -46,6 +47,8 @@ class Command:
     @rarely_collected()
     def run(self, request: Request) -> int:
         """Do what the command line asks, and return the exit code."""
+        for job in request.jobs:
+            check_parts(job.settings)
         if request.resume is not None:
             return self._resume(request, request.resume)
         if request.task == "report":

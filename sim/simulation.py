@@ -18,9 +18,10 @@ from sim.config.objects import copies_of, job_with_objects
 from sim.config.overrides import key_of
 from sim.datasets.base import Dataset
 from sim.engine.folders import is_free, new_run, stored_run
+from sim.engine.loading import same_inputs
 from sim.engine.notes import PrintNote, print_note
 from sim.errors import SimError, StartAgain
-from sim.preflight.loading import same_inputs
+from sim.preflight.refusals import check_parts
 from sim.report import report_run
 from sim.store.files import PAGE, SUMMARY
 from sim.store.run import Run
@@ -48,6 +49,7 @@ class Simulation:
 
     def __init__(self, *overrides: str, folder: str | Path | None = None, **parts: Any) -> None:
         job, asked = job_with_objects(overrides, parts)
+        check_parts(job.settings, copies_of(parts))
         folder = asked if folder is None and "hydra.run.dir" in map(key_of, overrides) else folder
         self._overrides, self._parts = overrides, copies_of(parts)
         self._on_note: PrintNote = cache(print_note)  # A reset does not repeat a note.

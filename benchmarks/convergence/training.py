@@ -23,8 +23,8 @@ from sim.config.overrides import key_of
 from sim.config.parts import build
 from sim.config.settings import Settings
 from sim.datasets.base import Dataset
+from sim.engine.loading import dataset_of, terrain_of
 from sim.errors import SimError
-from sim.preflight.loading import dataset_of, terrain_of
 
 DEFAULTS = ("rounds=150", "log.iid=false", "learner.weight_decay=0.1")
 # These settings, and those below them, may change without breaking an assumption.

@@ -6,7 +6,7 @@ from agents.channels import Stations
 from benchmarks.manual.lab import Lab
 from benchmarks.manual.markup import number
 from sim.config.compose import request_of
-from sim.preflight.loading import inputs_of
+from sim.engine.loading import inputs_of
 
 
 def rebuild(lab: Lab) -> dict[str, str]:

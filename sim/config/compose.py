@@ -75,7 +75,7 @@ class Request:
 def request_of(
     arguments: Sequence[str], *, multirun: bool = False, config_dir: str | None = None
 ) -> Request:
-    """Compose and check every job of a command line, or raise `SimError`."""
+    """Compose every job of a command line, or raise `SimError` for a bad name or value."""
     lines = list(arguments)
     if config_dir:
         lines.append(f"hydra.searchpath=[{quoted(f'file://{Path(config_dir).absolute()}')}]")
@@ -105,11 +105,7 @@ def request_of(
             )
     if first.task not in TASKS:
         raise SimError(f"task: {first.task!r} is unknown. Choose {', '.join(TASKS)}.")
-    from sim.config.parts import check_parts
-
     jobs = _sweep_jobs(lines, first) if sweep else [job_of(first)]
-    for job in jobs:
-        check_parts(job.settings)
     convolves = (job.settings.model.get("_target_") == "learning.Cnn" for job in jobs)
     if "learner.hidden" in map(key_of, several) and all(convolves):
         raise SimError("learner.hidden: model=cnn does not use it. Sweep over model.hidden.")
@@ -131,14 +127,9 @@ def request_of(
 
 @our_configs()
 def jobs_like(request: Request, variants: Sequence[list[str]]) -> list[Job]:
-    """Compose and check a job for each list of overrides, with the request's folders of YAML."""
-    from sim.config.parts import check_parts
-
+    """Compose a job for each list of overrides, with the request's folders of YAML."""
     folders = [line for line in request.arguments if key_of(line) == "hydra.searchpath"]
-    jobs = list(_jobs([*lines, *folders] for lines in variants))
-    for job in jobs:
-        check_parts(job.settings)
-    return jobs
+    return list(_jobs([*lines, *folders] for lines in variants))
 
 
 def compose(lines: Sequence[str]) -> DictConfig:

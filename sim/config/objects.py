@@ -17,14 +17,14 @@ from sim.config.compose import request_of
 from sim.config.groups import GROUPS
 from sim.config.job import OBJECT, Job
 from sim.config.overrides import key_of
-from sim.config.parts import BASES, check_parts, is_plugin, require_interface, starting_weights
+from sim.config.parts import BASES, is_plugin, require_interface, starting_weights
 from sim.config.plugins import short_hash, source_hash, state_hash
 from sim.config.validation import validated
 from sim.errors import SimError
 
 
 def job_with_objects(overrides: Sequence[str], parts: Mapping[str, Any]) -> tuple[Job, Path]:
-    """Return the checked job that a script asks for, and the folder that Hydra would give it."""
+    """Return the job that a script asks for, and the folder that Hydra would give it."""
     keys = [key_of(line) for line in overrides]
     for group, part in parts.items():
         if group not in GROUPS or isinstance(part, str):
@@ -43,8 +43,6 @@ def job_with_objects(overrides: Sequence[str], parts: Mapping[str, Any]) -> tupl
     job = replace(job, overrides=[line for line in job.overrides if line not in stand_in])
     for group, part in parts.items():
         job = with_object(job, group, part)
-    if parts.keys() & {"protocol", "aggregator", "mechanism"}:
-        check_parts(job.settings, copies_of(parts))
     return job, request.folder
 
 

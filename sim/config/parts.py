@@ -7,19 +7,14 @@ from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
 from functools import partial
 from importlib import import_module
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from agents.behaviours import Behaviour
 from agents.mobility import Replay, Trips
-from economics.mechanisms.cost_menu import CostMenu
 from learning.audits import Audit
-from learning.data.records import SEVERITIES
 from learning.models.architectures import ARCHITECTURES
-from maps import AccidentSource
 from sim.config.groups import GROUPS
-from sim.config.own_metrics import import_metrics
 from sim.config.settings import ACCIDENTS, Part, Settings
 from sim.config.validation import validated
 from sim.errors import SimError
@@ -42,39 +37,6 @@ def build_parts(settings: Settings, given: Mapping[str, Any] = {}) -> dict[str, 
             )
         parts["mobility"] = Replay(repeat=settings.trace.repeat)
     return parts
-
-
-def check_parts(settings: Settings, given: Mapping[str, Any] = {}) -> None:
-    """Raise `SimError` if a part cannot be built, or does not go with the other settings."""
-    parts = build_parts(settings, given)
-    import_metrics(settings.evaluation.metrics)
-    awaited = getattr(parts["protocol"], "updates_awaited", None) or settings.learners
-    if awaited > settings.learners:
-        raise SimError(
-            f"protocol.size: a buffer of {awaited} can never fill, with learners="
-            f"{settings.learners}. Lower protocol.size, or raise learners."
-        )
-    if require_learners := getattr(parts["aggregator"], "require_learners", None):
-        require_learners(awaited)
-    one_cost = type(parts["mechanism"]) is CostMenu and not settings.market.cost_spread
-    if one_cost and settings.energy.price:
-        raise SimError(
-            "energy.price: it lifts every vehicle's cost above the only one that "
-            "mechanism=cost_menu offers, so none would sell. Set market.cost_spread, as to 0.5, "
-            "or choose another mechanism."
-        )
-    if learns_accidents(settings):
-        settings.learner.require_classes(len(SEVERITIES))
-    elif settings.accidents != AccidentSource(count=settings.accidents.count):
-        raise SimError(
-            "accidents: these settings go with dataset=accidents alone. Leave them out, and name "
-            "this dataset's files with dataset.path."
-        )
-    if settings.output.tensorboard and not find_spec("tensorboard"):
-        raise SimError(
-            "output.tensorboard: TensorBoard is not installed. Run pip install tensorboard, or "
-            "leave this setting out."
-        )
 
 
 def learns_accidents(settings: Settings) -> bool:

@@ -9,7 +9,7 @@ from agents.trading.rounds import Round
 from agents.trading.sellers import Sellers
 from learning import Federation, Records
 from sim.engine.checkpoint import Checkpoint
-from sim.preflight.fitting import Prepared
+from sim.engine.preparation import Prepared
 from sim.store import class_tables, map_tables
 from sim.store.cover import write_cover
 from sim.store.events import EventFiles

@@ -32,13 +32,13 @@ from sim.datasets.base import Dataset
 from sim.engine.checkpoint import Checkpoint
 from sim.engine.convergence import Stopper, goal_of
 from sim.engine.journal import JournaledFederation
+from sim.engine.loading import dataset_of
 from sim.engine.notes import PrintNote
+from sim.engine.preparation import prepare
 from sim.engine.recorder import Recorder
 from sim.engine.reference import pooled_reference
 from sim.engine.summary import summarise
 from sim.errors import SimError
-from sim.preflight.fitting import prepare
-from sim.preflight.loading import dataset_of
 from sim.preflight.memory import require_memory
 from sim.store.files import SUMMARY, write_json
 from sim.store.jobs import save_job
@@ -80,7 +80,14 @@ class RunState:
                 require_memory(job.settings, dataset)
             self.federation = federation = _federation(job.settings, dataset, parts)
             with watch("inputs"):
-                self._prepared = prepare(job, dataset, parts, list(given), federation.model_bytes)
+                self._prepared = prepare(
+                    job,
+                    dataset,
+                    parts,
+                    list(given),
+                    federation.model_bytes,
+                    has_folder=bool(folder),
+                )
             self.settings = settings = self._prepared.fitted.settings
             if settings.mobility != job.settings.mobility:
                 parts["mobility"] = build("mobility", settings.mobility)

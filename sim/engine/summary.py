@@ -16,10 +16,10 @@ from sim.config.own_metrics import column_of, less_is_better
 from sim.engine.convergence import goal_of
 from sim.engine.earnings import earnings
 from sim.engine.journal import JournaledFederation
+from sim.engine.preparation import Prepared
+from sim.engine.provenance import describe
 from sim.engine.recorder import Recorder
-from sim.preflight.fitting import Prepared
 from sim.preflight.notes_after import NOTES_AFTER, FinishedRun
-from sim.preflight.provenance import describe
 from sim.preflight.rules import notes_on
 from sim.store.files import OLD_TABLES
 from sim.store.tables import read_table

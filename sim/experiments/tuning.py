@@ -28,6 +28,7 @@ from sim.engine.folders import locked
 from sim.errors import SimError, explain
 from sim.experiments.grid_search import Point, next_wave, wave_sizes
 from sim.experiments.launch import run_sweep
+from sim.preflight.refusals import check_parts
 from sim.store.files import (
     ERROR,
     PLAN,
@@ -175,7 +176,10 @@ def _trial_jobs(request: Request, search: _Search, points: list[Point]) -> list[
     fixed = [line for line in search.lines if key_of(line) not in map(key_of, VALIDATION)]
     trials = [[*fixed, *search.overrides(point), *VALIDATION] for point in points]
     seeds = [f"seed={seed}" for seed in request.tuning.seeds]
-    return jobs_like(request, [[*lines, seed] for lines in trials for seed in seeds])
+    jobs = jobs_like(request, [[*lines, seed] for lines in trials for seed in seeds])
+    for job in jobs:
+        check_parts(job.settings)
+    return jobs
 
 
 def _run_wave(folder: Path, request: Request, searches: list[_Search], size: int) -> None:
@@ -314,17 +318,9 @@ def _write_trials(path: Path, searches: list[_Search]) -> None:
     columns = ["method", "trial", "settings", "synthetic", "measure", "score", "chosen", "error"]
     table = pd.DataFrame(rows, columns=columns)
     if path.exists():
-        earlier = read_trials(path)
-        table = pd.concat([earlier[~earlier["method"].isin(table["method"])], table])
+        earlier = read_table(path)
+        table = pd.concat([earlier[~earlier["method"].fillna("").isin(table["method"])], table])
     write_table(path, table)
-
-
-def read_trials(path: Path) -> pd.DataFrame:
-    """Read `trials.csv`, without the apostrophe that guards a leading plus from spreadsheets."""
-    table = read_table(path)
-    for column in ("method", "settings", "error"):
-        table[column] = table[column].fillna("").astype(str).str.removeprefix("'")
-    return table
 
 
 def _describe(search: _Search) -> str:

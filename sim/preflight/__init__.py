@@ -1,4 +1,4 @@
-"""What is settled before a run's first round, and what its user is told before and after it.
+"""What a user is told about a run, and the estimates that this rests on.
 
-`notes_before` and `notes_after` list the advice, as the `rules` of a condition and a sentence.
+`refusals`, `notes_before` and `notes_after` each hold one list of `rules`.
 """

@@ -13,7 +13,10 @@ import pandas as pd
 from sim.errors import SimError
 from sim.store.files import defuse, unreadable, write_text
 
-TEXT_COLUMNS = ("district", "name", "kind", "outcome", "weekday", "class", "behaviour")
+TEXT_COLUMNS = (
+    "district", "name", "kind", "outcome", "weekday", "class", "behaviour",
+    "method", "settings", "error",
+)  # fmt: skip
 
 
 def csv_text(rows: Iterable[Iterable[Any]]) -> str:

@@ -57,7 +57,7 @@ def reading_as_in_0_1(misread):
         return replace(inputs, accidents=accidents)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("sim.preflight.loading.load_inputs", load)
+        patch.setattr("sim.engine.loading.load_inputs", load)
         patch.setattr("sim.engine.checkpoint.REVISION", 0)
         patch.setattr("sim.engine.summary.REVISION", 0)
         yield

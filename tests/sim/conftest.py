@@ -33,7 +33,7 @@ def _set_up_once():
         return _LOADED[repr(sources)]
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("sim.preflight.loading.load_inputs", inputs)
+        patch.setattr("sim.engine.loading.load_inputs", inputs)
         patch.setattr("sim.api.request_of", cache(request_of))
         patch.setattr("sim.datasets.signs.draw_signs", lambda count: deepcopy(_signs(count)))
         yield

@@ -17,7 +17,7 @@ from sim.cli import main
 from sim.config.compose import request_of
 from sim.config.objects import with_object
 from sim.engine import reference
-from sim.preflight.loading import dataset_of
+from sim.engine.loading import dataset_of
 from tests.choices import MECHANISMS, PARTITIONS, SELECTORS
 from tests.sim.store.test_resume import KILLED
 

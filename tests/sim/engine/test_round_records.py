@@ -9,7 +9,7 @@ import sim
 from learning import Federation, LearningError
 from learning.objectives.metrics import stratified_rows
 from sim.config.compose import request_of
-from sim.preflight.loading import dataset_of
+from sim.engine.loading import dataset_of
 from sim.simulation import finish
 
 GIVEN = [

@@ -193,9 +193,7 @@ def test_a_job_that_slurm_requeues_resumes(command, slurm, small, simulate, csv_
 
 def test_memory_is_checked_before_the_inputs_are_read(sweep, monkeypatch, capsys):
     monkeypatch.setattr("psutil.virtual_memory", lambda: SimpleNamespace(total=2e9))
-    monkeypatch.setattr(
-        "sim.preflight.loading.load_inputs", lambda **_: pytest.fail("It read them.")
-    )
+    monkeypatch.setattr("sim.engine.loading.load_inputs", lambda **_: pytest.fail("It read them."))
     assert sweep("s", "seed=0,1", "accidents.count=50000000") == 1
     assert "Lower accidents.count" in capsys.readouterr().err
     assert not Path("s").exists()

@@ -8,9 +8,8 @@ import pytest
 import sim
 from sim.cli import main
 from sim.comparison.cautions import cautions
-from sim.engine import run_state
-from sim.experiments.tuning import read_trials
-from sim.preflight import fitting
+from sim.engine import preparation, run_state
+from sim.store.tables import read_table
 
 MINE = """
 from agents.selectors import Random
@@ -75,7 +74,7 @@ def test_a_plug_ins_option_is_searched_and_a_later_method_joins_the_folder(tune,
     assert sim.load("out").runs[0].settings["selector"]["most"] == 1  # Less pay is better.
     assert tune("selector=random,tuned.Some", *search) == 0
     assert "0 jobs in out, beside" not in capsys.readouterr().err
-    trials = read_trials(sim.load("out").folder / "trials.csv")
+    trials = read_table(sim.load("out").folder / "trials.csv")
     assert (len(trials), trials["chosen"].sum()) == (4, 2)
     assert trials["error"].str.contains("nobody is wanted").sum() == 1
     assert sim.load("out").study.factors == ["selector"]
@@ -152,8 +151,8 @@ def test_a_repeat_with_another_winner_sets_the_earlier_one_aside(tune, failing, 
 def test_a_search_does_not_go_on_with_an_edited_input(tune, monkeypatch, capsys):
     search = ["tuning.trials=1", "tuning.seeds=[5]"]
     assert tune(*search, "selector=lis") == 0
-    real = fitting.input_hashes
-    monkeypatch.setattr(fitting, "input_hashes", lambda *a: real(*a) | {"traffic.csv": "new"})
+    real = preparation.input_hashes
+    monkeypatch.setattr(preparation, "input_hashes", lambda *a: real(*a) | {"traffic.csv": "new"})
     assert tune(*search, "selector=lis,random") == 1
     assert "traffic.csv changed during the search" in capsys.readouterr().err
 

@@ -29,8 +29,8 @@ from sim.config.overrides import key_of
 from sim.config.parts import BASES, import_class
 from sim.config.settings import settings_from
 from sim.config.validation import flat
+from sim.engine import loading
 from sim.errors import explain
-from sim.preflight import loading
 from sim.preflight.notes_before import NOTES_BEFORE
 from tests.choices import all_options
 

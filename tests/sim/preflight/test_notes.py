@@ -9,7 +9,7 @@ from agents.channels import Stations
 from agents.mobility import Trips
 from agents.selectors import Random
 from sim.config.compose import request_of
-from sim.preflight.fitting import check_inputs
+from sim.engine.preparation import check_inputs
 from sim.preflight.workload import Workload
 from tests.sim.preflight.rules import before
 
@@ -73,6 +73,11 @@ def test_an_output_is_idle_only_if_it_is_wanted_and_has_no_folder():
     [note] = notes(*lines, has_folder=False)
     assert note.startswith("This run ignores output.report, since")
     assert notes(*lines) == []
+
+
+def test_a_simulation_without_a_folder_says_that_it_writes_nothing(tiny, capsys):
+    sim.Simulation(*tiny("output.events=true")).close()
+    assert "ignores output.events, since it has no folder" in capsys.readouterr().err
 
 
 def test_a_block_counts_as_the_settings_that_it_changes():

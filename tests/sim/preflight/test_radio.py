@@ -17,8 +17,8 @@ from agents.protocols import Buffered, Fixed, Synchronous
 from learning.clients.compression import Compression
 from sim.config.compose import request_of
 from sim.engine.checkpoint import Checkpoint
+from sim.engine.preparation import check_inputs
 from sim.errors import SimError
-from sim.preflight.fitting import check_inputs
 from sim.preflight.radio import survey_of
 from sim.preflight.workload import Workload
 from sim.simulation import finish

@@ -16,12 +16,12 @@ from sim.config.parts import build_parts
 from sim.config.settings import Settings
 from sim.config.validation import flat
 from sim.datasets.base import Dataset
+from sim.engine.loading import inspect_inputs, partition_for, terrain_of, terrain_with
+from sim.engine.provenance import describe, input_hashes
 from sim.preflight.cycles import count_cycles, flops_per_weight
-from sim.preflight.loading import inspect_inputs, partition_for, terrain_of, terrain_with
 from sim.preflight.memory import require_memory
 from sim.preflight.notes_before import FORECAST, NOTES_BEFORE
 from sim.preflight.plan import Fitted, Plan
-from sim.preflight.provenance import describe, input_hashes
 from sim.preflight.radio import survey_of
 from sim.preflight.rules import notes_on
 from sim.preflight.timetable import fit_settings

@@ -1,4 +1,4 @@
-"""Loading a run's dataset together with its map, and laying its samples on that map."""
+"""Load a run's dataset together with its map, and lay its samples on that map."""
 
 from collections.abc import Sequence
 from contextlib import suppress
