@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from learning.data.images.decoding import (
+from learning.data.images import (
     Bytes,
     Shape,
     UnreadableImageError,

@@ -21,7 +21,7 @@ from learning.errors import LearningError
 from learning.models.architectures import ARCHITECTURES
 from learning.models.modules import BIND_OPTIONS, Model, ModelFactory, build_model, seeded
 from learning.models.network import Network
-from learning.replacing import replacing
+from learning.models.replacing import replacing
 
 # Format 1 holds accidents alone. It is still written where it suffices, so that 0.1 can read it.
 FORMAT = 2

@@ -12,9 +12,7 @@ import numpy as np
 from annotated_types import Ge
 from tqdm import tqdm
 
-from learning.data.images import decoding
-from learning.data.images.decoding import UnreadableImageError
-from learning.data.images.folders import ImageFolder, find_layout, in_natural_order, part_named
+from learning.data.images import UnreadableImageError, is_hidden, open_image, shape_of, to_bytes
 from maps.errors import InputError
 from maps.io.cache import Entry, digest
 from maps.io.columns import ColumnFinder
@@ -28,6 +26,7 @@ from sim.datasets.assemble import (
     require_room,
 )
 from sim.datasets.base import Context, Dataset, require_classes
+from sim.datasets.image_folders import ImageFolder, find_layout, in_natural_order, part_named
 from sim.errors import SimError
 
 _CURE = "Give a folder with one sub-folder of images for each class."
@@ -112,7 +111,7 @@ class Images:
         progress = tqdm(files, "Reading images", leave=False, delay=2, disable=None)
         for row, file in enumerate(progress):
             try:
-                images[row - len(unreadable)] = decoding.to_bytes(file, shape)
+                images[row - len(unreadable)] = to_bytes(file, shape)
             except UnreadableImageError as error:
                 unreadable.append((row, str(error)))
         return {"images": images[: len(files) - len(unreadable)]}, {"unreadable": unreadable}
@@ -121,8 +120,8 @@ class Images:
 def _is_colour(file: Path) -> bool:
     """Tell from its header whether an image is stored in colour."""
     try:
-        with decoding.open_image(file) as image:
-            return decoding.shape_of(image)[0] == 3
+        with open_image(file) as image:
+            return shape_of(image)[0] == 3
     except UnreadableImageError:
         return False
 
@@ -184,7 +183,7 @@ def _add_listed_test_images(
     """
     images, notes = _unlabelled(layout), []
     for file in lists:
-        if not images or decoding.is_hidden(file.name):
+        if not images or is_hidden(file.name):
             continue
         try:
             listed = _read_classes(file)
@@ -217,7 +216,7 @@ def _layout_notes(
     if layout.train_folder != root:
         notes.append(f"The classes are the sub-folders of {_name(layout.train_folder, root)}.")
     folders = sorted(entry.name for entry in layout.train_folder.iterdir() if entry.is_dir())
-    if empty := [repr(f) for f in folders if f not in classes and not decoding.is_hidden(f)]:
+    if empty := [repr(f) for f in folders if f not in classes and not is_hidden(f)]:
         notes.append(f"These folders have no readable image, and are no class: {list_some(empty)}.")
     depth = len(layout.train_folder.parts) + 2
     if nested := sorted({file.parent for file in layout.train if len(file.parts) > depth}):

@@ -6,9 +6,9 @@ from typing import Annotated
 
 from annotated_types import Ge
 
-from learning.data.signs import CLASSES, SIZE, draw_signs
 from sim.datasets.assemble import assemble, require_room
 from sim.datasets.base import Context, Dataset
+from sim.datasets.sign_drawing import CLASSES, SIZE, draw_signs
 
 
 @dataclass(frozen=True, kw_only=True)

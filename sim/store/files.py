@@ -6,7 +6,7 @@ from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any
 
-from learning.replacing import replacing as replacing
+from learning.models.replacing import replacing as replacing
 from sim.config.settings import Settings
 from sim.errors import SimError
 

@@ -12,9 +12,9 @@ from pathlib import Path
 
 import pytest
 
-from learning.data.signs import draw_signs
 from maps import load_inputs
 from sim.config.compose import request_of
+from sim.datasets.sign_drawing import draw_signs
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
 _LOADED = {}

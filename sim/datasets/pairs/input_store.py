@@ -8,8 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from learning.data.images import decoding
-from learning.data.images.decoding import Shape, UnreadableImageError
+from learning.data.images import (
+    Shape,
+    UnreadableImageError,
+    channels_first,
+    exact_bytes,
+    is_pillow_image,
+    shape_of,
+    to_bytes,
+)
 from learning.data.numbers import Numbers
 from learning.data.pixels import Pixels
 from learning.data.samples import Encoding
@@ -18,12 +25,12 @@ from learning.errors import LearningError
 
 def _image_shape(value: Any) -> Shape | None:
     """Return the shape of a Pillow image or of an image's bytes, and None for any other input."""
-    if decoding.is_pillow_image(value):
-        return decoding.shape_of(value)
+    if is_pillow_image(value):
+        return shape_of(value)
     if value.dtype != np.uint8:
         return None
     try:
-        channels, height, width = decoding.channels_first(value).shape
+        channels, height, width = channels_first(value).shape
     except UnreadableImageError:
         return None
     return min(channels, 3), height, width
@@ -85,7 +92,7 @@ class InputStore:
         shape = _image_shape(value)
         if self._image and shape:
             try:
-                value = decoding.to_bytes(value, self._image)
+                value = to_bytes(value, self._image)
             except (OSError, UnreadableImageError):  # Pillow decodes a file on first use.
                 return "unreadable"
             self._changed += shape != self._image
@@ -97,7 +104,7 @@ class InputStore:
         elif not (np.abs(value) <= np.finfo(np.float32).max).all():
             return "NaN or infinite input"
         elif self._array.dtype == np.uint8:
-            if (levels := decoding.exact_bytes(value)) is not None:
+            if (levels := exact_bytes(value)) is not None:
                 value = levels
             else:
                 self._resize(len(self._array), np.dtype(np.float32))

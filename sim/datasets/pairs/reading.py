@@ -10,11 +10,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from learning.data.images import decoding
-from learning.data.images.folders import in_natural_order
+from learning.data.images import is_pillow_image
 from learning.data.numbers import as_array
 from learning.data.samples import Encoding
 from learning.errors import LearningError
+from sim.datasets.image_folders import in_natural_order
 from sim.datasets.pairs.input_store import InputStore
 
 _SURVEYED = 32  # the first samples, which settle the shape of the images
@@ -146,7 +146,7 @@ def _labelled(
         label = _plain_label(item[1], f"{name}: {sample}")
         if label is None or (classes and label == -1):
             left_out["no label"].append(sample)
-        elif decoding.is_pillow_image(item[0]):
+        elif is_pillow_image(item[0]):
             yield sample, item[0], label
         else:
             yield sample, _plain_input(item[0], f"{name}: {sample}"), label

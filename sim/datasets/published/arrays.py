@@ -11,7 +11,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from learning.data.images.decoding import Bytes
+from learning.data.images import Bytes
 from learning.errors import LearningError
 from sim.datasets.published.batch import FETCH_AGAIN, Expected
 

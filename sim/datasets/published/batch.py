@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from learning.data.images.decoding import Bytes, Shape, exact_bytes
+from learning.data.images import Bytes, Shape, exact_bytes
 from learning.errors import LearningError
 
 NO_LABEL = -1

@@ -6,7 +6,7 @@ from typing import IO
 import numpy as np
 import pyarrow as pa
 
-from learning.data.images.decoding import UnreadableImageError, open_image, to_bytes
+from learning.data.images import UnreadableImageError, open_image, to_bytes
 from learning.errors import LearningError
 from sim.datasets.published.batch import Batch, Expected, as_labels
 

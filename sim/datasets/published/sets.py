@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from learning.data.images.decoding import Shape
+from learning.data.images import Shape
 from learning.data.samples import Integers
 from maps.io.cache import Entry, digest
 from maps.io.download import fetch_exact

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from annotated_types import Ge
 
-from learning.data.images.folders import part_named
 from learning.data.samples import Samples
 from learning.data.tables import Columns
 from maps.events.load import EventTable, load_events
@@ -18,6 +17,7 @@ from maps.io.repeats import hash_numbers, repeated
 from maps.io.table import filter_rows
 from sim.datasets.assemble import held_out_note
 from sim.datasets.base import Context, Dataset, Positions, split_rows
+from sim.datasets.image_folders import part_named
 from sim.datasets.table.features import FeatureFitter
 from sim.datasets.table.guesses import Kind
 from sim.datasets.table.labels import check_labels, label_notes, read_labels

@@ -10,7 +10,7 @@ import pytest
 from PIL import Image
 
 from learning import LearningError
-from learning.data.images.decoding import UnreadableImageError, to_bytes
+from learning.data.images import UnreadableImageError, to_bytes
 from learning.data.pixels import Pixels
 
 IMAGES = np.random.default_rng(0).integers(256, size=(6, 3, 5, 7), dtype=np.uint8)

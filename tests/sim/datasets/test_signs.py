@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from sklearn.linear_model import RidgeClassifier
 
-from learning.data.signs import draw_signs
+from sim.datasets.sign_drawing import draw_signs
 from sim.datasets.signs import Signs
 from sim.errors import SimError
 from tests.sim.datasets.loading import load

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from learning.data.images.decoding import Bytes
+from learning.data.images import Bytes
 from learning.data.samples import Integers
 
 SIZE = 24

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from learning.data.images.decoding import files_below, has_image_suffix
+from learning.data.images import files_below, has_image_suffix
 from learning.errors import LearningError
 
 _CURE = "Give a folder with one sub-folder of images for each class."

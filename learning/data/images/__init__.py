@@ -1,1 +1,0 @@
-"""Read images: single files, and folders of classes."""
