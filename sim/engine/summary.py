@@ -10,7 +10,6 @@ import pandas as pd
 
 from agents.trading.sellers import Sellers
 from learning import Metrics
-from sim.comparison.targets import round_held_from
 from sim.config.job import Job
 from sim.config.own_metrics import column_of, less_is_better
 from sim.engine.convergence import goal_of
@@ -23,6 +22,7 @@ from sim.preflight.notes_after import NOTES_AFTER, FinishedRun
 from sim.preflight.rules import notes_on
 from sim.store.files import OLD_TABLES
 from sim.store.tables import read_table
+from sim.store.targets import round_held_from
 from sim.store.upgrades import REVISION
 
 PACKAGES = ("vehicular-fl-sim", "torch", "numpy", "scipy", "pandas", "shapely", "simpy")
