@@ -11,7 +11,6 @@ import pytest
 
 from tests.drawing import save_blank
 from tests.forking import SIM, run_forked
-from tests.quick_hydra import remember_packaged_configs
 
 for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[name] = "1"
@@ -124,7 +123,6 @@ def _scratch_cache(tmp_path_factory):
 @pytest.fixture(scope="session", autouse=True)
 def _shortcuts():
     with pytest.MonkeyPatch.context() as patch:
-        remember_packaged_configs(patch)
         # Waiting for the disk only guards against a power cut. Its own tests patch this again.
         patch.setattr(os, "fsync", lambda descriptor: None)
         yield

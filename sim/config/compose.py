@@ -20,7 +20,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from sim.config.groups import GROUPS
-from sim.config.hydra_calls import our_configs
+from sim.config.hydra_calls import compose_config, our_configs
 from sim.config.overrides import (
     PRESETS,
     combinations,
@@ -135,7 +135,7 @@ def jobs_like(request: Request, variants: Sequence[list[str]]) -> list[Job]:
 def compose(lines: Sequence[str]) -> DictConfig:
     """Merge overrides with one value each into the YAML files, and make that the current config."""
     try:
-        config = hydra.compose("config", list(lines), return_hydra_config=True)
+        config = compose_config(lines)
     except (HydraException, OmegaConfBaseException, ValueError) as error:
         raise SimError(_diagnose(lines, error)) from None
     HydraConfig.instance().set_config(config)

@@ -5,7 +5,6 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 from itertools import product
 
-import hydra
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override, Quote, QuotedString
@@ -13,6 +12,7 @@ from hydra.errors import HydraException
 from omegaconf import OmegaConf
 
 from sim.config.groups import GROUPS
+from sim.config.hydra_calls import compose_config
 from sim.config.shell import shell_line
 from sim.errors import SimError
 
@@ -139,7 +139,7 @@ def _values(override: Override) -> list[str]:
 def has_option(choice: str, key: str) -> bool:
     """Tell whether a choice such as `partition=iid` has the setting `key`."""
     try:
-        config = hydra.compose("config", [choice])
+        config = compose_config([choice])
     except HydraException:
         # It is from the user's own folder, or composing the job will say what is wrong.
         return True

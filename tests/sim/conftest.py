@@ -13,7 +13,6 @@ from pathlib import Path
 import pytest
 
 from maps import load_inputs
-from sim.config.compose import request_of
 from sim.datasets.sign_drawing import draw_signs
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
@@ -23,7 +22,7 @@ _signs = cache(draw_signs)
 
 @pytest.fixture(scope="module", autouse=True)
 def _set_up_once():
-    """Hundreds of tiny runs would spend most of their time on the same settings, map and signs."""
+    """Hundreds of tiny runs would spend most of their time on the same map and signs."""
 
     def inputs(**sources):
         if any(source is not None and getattr(source, "path", True) for source in sources.values()):
@@ -34,7 +33,6 @@ def _set_up_once():
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("sim.engine.loading.load_inputs", inputs)
-        patch.setattr("sim.api.request_of", cache(request_of))
         patch.setattr("sim.datasets.signs.draw_signs", lambda count: deepcopy(_signs(count)))
         yield
 
