@@ -281,7 +281,7 @@ def _provider(
     pooled: Metrics,
 ) -> Provider:
     audit = parts["audit"]
-    failures = None if type(audit) is NoAudit else audit.failures
+    failures = audit.failures if getattr(audit, "reviews_updates", True) else None
     return Provider(
         fleet=sellers,
         selector=parts["selector"],

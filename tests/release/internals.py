@@ -8,24 +8,8 @@ from PIL import Image
 
 from maps import load_inputs
 
-# Release 0.2 had moved these modules of 0.1, or their names, and left no alias. Their tests may
-# fail until it exists. Remove a module from here once it has one, and never add any.
-WITHOUT_ALIAS = {
-    "economics.guard",
-    "learning.predictor",
-    "learning.records",
-    "learning.trainers",
-    "maps.placing",
-    "maps.significance",
-    "maps.stats19",
-    "sim.compose",
-    "sim.dataset",
-    "sim.figures.records",
-    "sim.results",
-    "sim.rows",
-    "sim.settings",
-    "sim.simulation",
-}
+# The public modules of release 0.1 that `sim/old_names.py` does not cover. Never add any.
+WITHOUT_ALIAS = set()
 
 
 def sell_as_in_0_1(patch):

@@ -164,15 +164,8 @@ def test_a_run_stores_its_stations_and_its_cover(street, small, tmp_path, capsys
     assert described["covered_share"] == pytest.approx(covered, abs=0.005)
 
 
-def test_a_changed_file_of_stations_is_not_resumed(street, small, tmp_path, monkeypatch):
-    def record(self, number, tables, record=Checkpoint.record):
-        record(self, number, tables)
-        raise KeyboardInterrupt
-
-    with monkeypatch.context() as patch:
-        patch.setattr(Checkpoint, "record", record)
-        with pytest.raises(KeyboardInterrupt):
-            sim.run(*small(*street), folder="run")
+def test_a_changed_file_of_stations_is_not_resumed(street, small, tmp_path, stopped):
+    folder = stopped(*small(*street), after=1)
     (tmp_path / "masts.csv").write_text("x,y\n300,600\n")
     with pytest.raises(SimError, match=r"stations masts\.csv: changed"):
-        finish(tmp_path / "run")
+        finish(folder)
