@@ -23,7 +23,6 @@ from agents.trading.rounds import Aggregation, Round
 from agents.trading.sellers import Sellers
 from agents.world.fleet import World
 from learning import Federation, Metrics, baseline
-from learning.audits import NoAudit
 from sim.config.job import OBJECT, Job
 from sim.config.parts import build, build_parts, is_plugin, starting_weights
 from sim.config.plugins import class_state_hash

@@ -16,7 +16,6 @@ from agents.common.settings import FleetSettings, Schedule
 from agents.protocols import Buffered, Fixed, Synchronous
 from learning.clients.compression import Compression
 from sim.config.compose import request_of
-from sim.engine.checkpoint import Checkpoint
 from sim.engine.preparation import check_inputs
 from sim.errors import SimError
 from sim.preflight.radio import survey_of
