@@ -1,23 +1,27 @@
 """Load everything that a run reads, narrowed to one region whose districts are numbered alike."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 from numpy.typing import NDArray
 
 from maps.accidents.files import DTYPES
 from maps.accidents.load import Accidents, AccidentSource, load_accidents
-from maps.choice import choose_map
+from maps.districts.cells import share_in_britain
+from maps.districts.choice import PARTLY, choose_map
 from maps.districts.load import DistrictSource
 from maps.districts.locate import locate
 from maps.districts.region import named_region, region_of_records, with_neighbours
 from maps.errors import InputError
 from maps.io.cells import Mask
 from maps.io.coordinates import LOCAL, Points, map_extent
+from maps.io.crs import NATIONAL_GRID
 from maps.roads.load import RoadSource, districts_with_roads, place_roads, read_roads
+from maps.traces.fixes import trace_positions
 from maps.traces.load import Trace, TraceSource, load_trace
 from maps.traffic.estimates import traffic_of_points, traffic_of_roads, traffic_of_trace
 from maps.traffic.load import Traffic, TrafficReport, TrafficSource, classify, load_traffic
@@ -114,7 +118,11 @@ def load_inputs(
         InputError: An input cannot be used, or has no data in the region.
     """
     lines = None if roads.path is None else read_roads(roads)
-    whole = choose_map(districts, accidents, trace, lines, points)
+    guesses: list[str] = []
+    deciding = _deciding_points(trace, lines, points, guesses) if districts.path is None else None
+    real = bool(accidents and accidents.path)
+    whole = choose_map(districts, deciding, has_accidents=bool(accidents), real_accidents=real)
+    whole.attrs["notes"] = [*guesses, *whole.attrs["notes"]]
     inside = named_region(whole, districts.region) if districts.region else None
     counted = load_traffic(traffic, whole)
     lines = None if lines is None else place_roads(lines, whole)
@@ -179,6 +187,26 @@ def load_inputs(
         notes += replay.notes
     hashes = _merge_hashes(sources)
     return Inputs(region, areas, records, counted.report, lines, replay, hashes, notes, map_notes)
+
+
+def _deciding_points(
+    trace: TraceSource, roads: gpd.GeoDataFrame | None, table: Points | None, notes: list[str]
+) -> Points | None:
+    """Return where a run with no map takes place: on its trace, else its roads, else its table."""
+    if trace.path is not None:
+        points = trace_positions(trace)
+        on_grid = replace(points, crs=NATIONAL_GRID)
+        if points.crs is not None or share_in_britain(on_grid) < PARTLY:
+            return points
+        notes.append(
+            "The trace names no coordinate system, and is read as the British National Grid, "
+            "which it fits. Set trace.crs if it is in another."
+        )
+        return on_grid
+    if roads is None:
+        return table
+    x, y = shapely.get_coordinates(roads.geometry.to_numpy()).T
+    return Points(x, y, roads.crs, roads.attrs["file"].name)
 
 
 def _locate_points(points: Points, whole: gpd.GeoDataFrame) -> NDArray[np.int32]:

@@ -32,6 +32,11 @@ def header_key(name: str) -> str:
     return "".join(filter(str.isalnum, name.removeprefix("ï»¿").removeprefix("ï..").lower()))
 
 
+def words_of(header: str) -> list[str]:
+    """Split a header such as Start_Lat or startLat into its words, in lower case."""
+    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).lower())
+
+
 class Table:
     """A header and a stream of rows, whatever kind of file they came from.
 

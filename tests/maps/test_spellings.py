@@ -7,14 +7,14 @@ import pytest
 from learning.data import table_cells
 from maps import AccidentSource, TraceSource
 from maps.accidents.load import load_accidents
-from maps.events.load import load_events
-from maps.events.places import find_points
-from maps.events.times import find_times
 from maps.io.times import DAY
 from maps.stations.load import load_stations
 from maps.traces.load import load_trace
 from maps.traffic.load import TrafficSource, load_traffic
+from sim.datasets.table.coordinates import find_points
 from sim.datasets.table.guesses import date_forms, time_forms
+from sim.datasets.table.reading import load_table
+from sim.datasets.table.times import find_times
 
 # Wednesday 16 January 2019, when the British clock showed UTC, at 17:42 and at 17:43.
 MOMENTS = pd.to_datetime(["2019-01-16 17:42", "2019-01-16 17:43"])
@@ -67,7 +67,7 @@ def test_every_input_reads_a_time_alike(spelling, save, britain):
     fixes = load_trace(TraceSource(path=path), britain).fixes
     assert list(fixes["time"] - WEDNESDAY * DAY) == SECONDS
 
-    table = load_events(path, label="severity")
+    table = load_table(path, label="severity")
     weekdays, seconds, _ = find_times(table, [], date=[], time=None, weekday=None, timezone=None)
     assert (set(weekdays), list(seconds)) == ({WEDNESDAY}, SECONDS)
 
@@ -91,7 +91,7 @@ def test_every_input_reads_a_place_alike(spelling, save, britain):
 
     fixes = load_trace(TraceSource(path=path), britain).fixes
     stations = load_stations(path, britain, range_m=1000).points[::-1]
-    points = find_points(load_events(path, label="severity"), [], x=None, y=None, crs=None)
+    points = find_points(load_table(path, label="severity"), [], x=None, y=None, crs=None)
     for found in (fixes[["x", "y"]].T, stations.T, points.on(britain)):
         np.testing.assert_allclose(found, GRID, atol=30)
 

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from learning.data import table_cells
 from learning.data.tables import LINEAR, Feature, Reading, read_features
 from maps.errors import InputError
-from maps.events.load import EventTable
 from maps.wording import list_cells
 from sim.datasets.base import Positions
 from sim.datasets.table.guesses import Guesser, Kind, date_forms, time_forms
+from sim.datasets.table.reading import StackedTable
 from sim.errors import SimError
 
 _OUTLIER = 20  # typical distances from the median, beyond which a number does not affect the scale
@@ -47,8 +47,8 @@ class FeatureFitter:
     """Builds the features of a table's columns, and gathers notes on each guess.
 
     Args:
-        events: The table.
-        train: The training rows, as positions in `events.frame`.
+        table: The table.
+        train: The training rows, as positions in `table.frame`.
         test: The test rows, which are only used to count the categories that training lacks.
         labels: The class of each training row.
         max_categories: The most values of one column that get an input each.
@@ -56,13 +56,13 @@ class FeatureFitter:
 
     def __init__(
         self,
-        events: EventTable,
+        table: StackedTable,
         train: Positions,
         test: Positions,
         labels: NDArray[np.int64],
         max_categories: int,
     ) -> None:
-        self._events, self._train, self._test = events, train, test
+        self._table, self._train, self._test = table, train, test
         self._labels, self._most = labels, max_categories
         self._listed: dict[str, list[str]] = defaultdict(list)
         self._left_out: list[str] = []
@@ -86,8 +86,8 @@ class FeatureFitter:
         if not features:
             reasons = " ".join(self.notes()[:5])
             raise SimError(
-                f"dataset.features: {self._events.name} has no column to learn "
-                f"{self._events.label} from. {reasons}{' ' * bool(reasons)}Name columns that "
+                f"dataset.features: {self._table.name} has no column to learn "
+                f"{self._table.label} from. {reasons}{' ' * bool(reasons)}Name columns that "
                 "vary with dataset.features, or give a table that has some."
             )
         return features
@@ -111,17 +111,17 @@ class FeatureFitter:
     def _fit_column(self, header: str, kind: Kind | None, *, is_chosen: bool) -> list[Feature]:
         """Return the features of one column, which are none if it is left out."""
         column, decimal = (
-            self._events.frame[header].take(self._train),
-            self._events.decimals[header],
+            self._table.frame[header].take(self._train),
+            self._table.decimals[header],
         )
         if kind == "number" and np.isnan(table_cells.numbers(column, decimal)).all():
             raise SimError(
-                f"dataset.numbers: no training row of {self._events.name} has a number in "
+                f"dataset.numbers: no training row of {self._table.name} has a number in "
                 f"{header}. Take it out of dataset.numbers."
             )
         guesser = Guesser(column, decimal, self._labels, self._most)
         kind = kind or guesser.kind()
-        if not is_chosen and (fault := guesser.fault(kind, self._events.label)):
+        if not is_chosen and (fault := guesser.fault(kind, self._table.label)):
             self._left_out.append(
                 f"{header} is left out, as {fault}. To keep it, name it in dataset.features."
             )
@@ -183,7 +183,7 @@ class FeatureFitter:
         common = common[counts[common] > 0]
         self._count(_RARE, draft, counts.sum() - counts[common].sum())
         if draft["reading"] == "category":
-            column = self._events.frame[draft["column"]].take(self._test)
+            column = self._table.frame[draft["column"]].take(self._test)
             tested = table_cells.categories(column, draft["decimal"])
             unseen = np.flatnonzero(~tested.categories.isin(cells.categories[counts > 0]))
             self._count(_UNSEEN, draft, np.isin(tested.codes, unseen).sum())

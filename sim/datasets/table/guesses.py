@@ -8,10 +8,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from learning.data import table_cells
-from maps.events.headers import words_of
-from maps.events.times import holds_dates, holds_times, sample_of
-from maps.io.table import header_key
+from maps.io.table import header_key, words_of
 from maps.io.times import read_dates, read_times
+from sim.datasets.table.times import holds_dates, holds_times, sample_of
 
 Kind = Literal["number", "category", "code", "date", "time"]
 """A code is a whole number that may stand for a category. It is given to the model as both."""

@@ -7,25 +7,25 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from maps.events.load import EventTable
 from maps.io import cells
 from maps.wording import list_cells
 from sim.datasets.base import require_classes
+from sim.datasets.table.reading import StackedTable
 from sim.errors import SimError
 
 _CURE = "Set dataset.label to a column with a few values that many rows share."
 _MANY_CLASSES = 100
 
 
-def read_labels(events: EventTable) -> tuple[NDArray[np.int64], list[str]]:
+def read_labels(table: StackedTable) -> tuple[NDArray[np.int64], list[str]]:
     """Return each row's class as a position, or -1 if it is empty, and the classes in order.
 
     Numbers go by their size, and 1 and 1.0 are one class. Text keeps its spelling.
     """
-    column = events.frame[events.label]
+    column = table.frame[table.label]
     written = [" ".join(word.strip(cells.PADDING).split()) for word in column.cat.categories]
     written = [normalize("NFC", word) for word in written]  # An accent can be typed in two ways.
-    numbers = cells.to_numbers(cells.to_arrow(pd.Series(written)), events.decimals[events.label])
+    numbers = cells.to_numbers(cells.to_arrow(pd.Series(written)), table.decimals[table.label])
     is_empty = np.array([word.lower() in cells.MISSING for word in written], bool)
     if np.isnan(numbers[~is_empty]).any():
         # Among words, None is a class as Minor is, and - is one beside +.
@@ -48,15 +48,15 @@ def read_labels(events: EventTable) -> tuple[NDArray[np.int64], list[str]]:
     return positions[column.cat.codes.to_numpy()], [names[key] or "0" for key in order]
 
 
-def check_labels(events: EventTable, counts: dict[str, int], *, kept: str = "") -> None:
+def check_labels(table: StackedTable, counts: dict[str, int], *, kept: str = "") -> None:
     """Refuse a label with one class, with nearly one a row, or that is a measurement.
 
     Args:
-        events: The table.
+        table: The table.
         counts: The number of rows of each class.
         kept: Words that say which rows were counted, if not all were.
     """
-    name = f"dataset.label: the column {events.label!r} of {events.name}{kept}"
+    name = f"dataset.label: the column {table.label!r} of {table.name}{kept}"
     require_classes(counts, name=name, cure=_CURE)
     fractions = [label for label in counts if re.fullmatch(r"-?\d*[.,]\d+", label)]
     if len(fractions) > _MANY_CLASSES:

@@ -10,9 +10,7 @@ from annotated_types import Ge
 
 from learning.data.samples import Samples
 from learning.data.tables import Columns
-from maps.events.load import EventTable, load_events
-from maps.events.times import time_zone
-from maps.io.cells import Mask
+from maps.io.paths import as_list
 from maps.io.repeats import hash_numbers, repeated
 from maps.io.table import filter_rows
 from sim.datasets.assemble import held_out_note
@@ -21,7 +19,9 @@ from sim.datasets.image_folders import part_named
 from sim.datasets.table.features import FeatureFitter
 from sim.datasets.table.guesses import Kind
 from sim.datasets.table.labels import check_labels, label_notes, read_labels
-from sim.datasets.table.places import Placing, place_rows
+from sim.datasets.table.places import place_rows
+from sim.datasets.table.reading import StackedTable, load_table
+from sim.datasets.table.times import time_zone
 from sim.errors import SimError
 
 
@@ -81,103 +81,96 @@ class Table:
             time_zone(self.timezone)
         cure = f"Give fewer rows or columns than {self.path} has."
         reserve = partial(context.require_memory, cure=cure)
-        events = load_events(self.path, label=self.label, names=self.columns, reserve=reserve)
-        headers, kinds, chosen = self._candidates(events)
-        labels, classes = read_labels(events)
-        check_labels(events, _counts(labels[labels >= 0], classes))
-        notes = list(events.notes)
+        table = load_table(self.path, label=self.label, names=self.columns, reserve=reserve)
+        headers, kinds, chosen = self._candidates(table)
+        labels, classes = read_labels(table)
+        check_labels(table, _counts(labels[labels >= 0], classes))
+        notes = list(table.notes)
         if len(empty := np.flatnonzero(labels < 0)):
             notes.append(
-                f"Rows with no {events.label} are left out: {len(empty):,} "
-                f"({events.name_rows(empty)}). NA, N/A and NULL count as empty, so rename a class "
+                f"Rows with no {table.label} are left out: {len(empty):,} "
+                f"({table.name_rows(empty)}). NA, N/A and NULL count as empty, so rename a class "
                 "that is called that."
             )
-        if {"train", "test"} <= {part_named(name) for name, _ in events.tables}:
+        if {"train", "test"} <= {part_named(name) for name, _ in table.tables}:
             reason = "The tables named train and test are stacked, and their split is not kept"
             notes.append(held_out_note(context, reason))
 
-        placing = self._place(events, labels >= 0, context, notes) if self.place else None
+        placing = None
+        if self.place:
+            placing = place_rows(
+                table,
+                labels >= 0,
+                context,
+                notes,
+                x=self.x,
+                y=self.y,
+                crs=self.crs,
+                date=as_list(self.date),
+                time=self.time,
+                weekday=self.weekday,
+                timezone=self.timezone,
+            )
         reasons = {"no label": labels < 0} | (placing.reasons if placing else {})
         kept, dropped = filter_rows(len(labels), reasons)
         rows = np.flatnonzero(kept)
         present, labels = np.unique(labels[rows], return_inverse=True)
         classes = [classes[at] for at in present]
-        check_labels(events, _counts(labels, classes), kept=", in the rows with a place and time,")
-        train, test = split_rows(len(rows), context.evaluation, name=f"dataset.path: {events.name}")
+        check_labels(table, _counts(labels, classes), kept=", in the rows with a place and time,")
+        train, test = split_rows(len(rows), context.evaluation, name=f"dataset.path: {table.name}")
         trained = np.bincount(labels[train], minlength=len(classes))
-        notes += label_notes(events.label, classes, trained)
+        notes += label_notes(table.label, classes, trained)
 
         if placing and placing.clock:
             kinds.setdefault(placing.clock, "time")
-        fitter = FeatureFitter(events, rows[train], rows[test], labels[train], self.max_categories)
+        fitter = FeatureFitter(table, rows[train], rows[test], labels[train], self.max_categories)
         encoding = Columns(fitter.fit(headers, kinds, chosen))
         reserve(2 * 4 * len(kept) * len(encoding.features))  # The split copies the 4-byte values.
-        values = encoding.store(events.frame)
-        notes += [*fitter.notes(), *_repeat_notes(events, rows)]
+        values = encoding.store(table.frame)
+        notes += [*fitter.notes(), *_repeat_notes(table, rows)]
         return Dataset(
-            name=events.name,
+            name=table.name,
             inputs=placing.inputs if placing else context.read_map(),
             train=Samples(values[rows[train]], labels[train], tuple(classes), encoding),
             test=Samples(values[rows[test]], labels[test], tuple(classes), encoding),
             train_rows=train,
             test_rows=test,
             places=placing.places.take(rows[train]).reset_index(drop=True) if placing else None,
-            dropped=events.dropped | dropped,
+            dropped=table.dropped | dropped,
             notes=notes,
-            hashes=events.hashes,
+            hashes=table.hashes,
         )
 
-    def _candidates(self, events: EventTable) -> tuple[list[str], dict[str, Kind], set[str]]:
+    def _candidates(self, table: StackedTable) -> tuple[list[str], dict[str, Kind], set[str]]:
         """Return the columns to consider, the kinds that were set, and all that were asked for."""
         features, exclude, categories, numbers = (
-            [events.column(name, f"dataset.{setting}") for name in _as_list(getattr(self, setting))]
+            [table.column(name, f"dataset.{setting}") for name in as_list(getattr(self, setting))]
             for setting in ("features", "exclude", "categories", "numbers")
         )
-        if events.label in features:
+        if table.label in features:
             raise SimError(
-                f"dataset.features: {events.label} is the label, so a model would only copy it. "
+                f"dataset.features: {table.label} is the label, so a model would only copy it. "
                 "Take it out of the list."
             )
         if both := [name for name in categories if name in numbers]:
             raise SimError(
                 f"{both[0]} is in both dataset.categories and dataset.numbers. Keep it in one."
             )
-        wanted = dict.fromkeys(events.frame.columns if self.features is None else features)
-        headers = [name for name in wanted if name != events.label and name not in exclude]
+        wanted = dict.fromkeys(table.frame.columns if self.features is None else features)
+        headers = [name for name in wanted if name != table.label and name not in exclude]
         kinds: dict[str, Kind] = dict.fromkeys(categories, "category")
         kinds.update(dict.fromkeys(numbers, "number"))
         return headers, kinds, {*features, *kinds}
-
-    def _place(
-        self, events: EventTable, labelled: Mask, context: Context, notes: list[str]
-    ) -> Placing | None:
-        return place_rows(
-            events,
-            labelled,
-            context,
-            notes,
-            x=self.x,
-            y=self.y,
-            crs=self.crs,
-            date=_as_list(self.date),
-            time=self.time,
-            weekday=self.weekday,
-            timezone=self.timezone,
-        )
-
-
-def _as_list(names: str | list[str] | None) -> list[str]:
-    return [names] if isinstance(names, str) else names or []
 
 
 def _counts(labels: Positions, classes: list[str]) -> dict[str, int]:
     return dict(zip(classes, np.bincount(labels, minlength=len(classes)).tolist(), strict=True))
 
 
-def _repeat_notes(events: EventTable, rows: Positions) -> list[str]:
+def _repeat_notes(table: StackedTable, rows: Positions) -> list[str]:
     """Note rows that come twice, since a model may then be tested on one that it trained on."""
     hashes = np.zeros(len(rows), np.uint64)
-    for name, column in events.frame.items():
+    for name, column in table.frame.items():
         is_text = isinstance(column.dtype, pd.CategoricalDtype)
         hashes += hash_numbers(
             str(name), (column.cat.codes if is_text else column).to_numpy()[rows]

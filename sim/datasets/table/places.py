@@ -9,12 +9,12 @@ import pandas as pd
 from maps import Inputs
 from maps.districts.cells import share_in_britain
 from maps.districts.locate import locate
-from maps.events.load import EventTable
-from maps.events.places import find_points
-from maps.events.times import find_times
 from maps.io.cells import Mask
 from maps.io.times import BRITISH_ZONE
 from sim.datasets.base import Context
+from sim.datasets.table.coordinates import find_points
+from sim.datasets.table.reading import StackedTable
+from sim.datasets.table.times import find_times
 from sim.errors import SimError
 
 _NOT_PLACED = "The rows are not placed where they happened, as {}."
@@ -38,7 +38,7 @@ class Placing:
 
 
 def place_rows(
-    events: EventTable,
+    table: StackedTable,
     labelled: Mask,
     context: Context,
     notes: list[str],
@@ -54,7 +54,7 @@ def place_rows(
     """Find each row's district and time of week, or return None with a note that says why not.
 
     Args:
-        events: The table.
+        table: The table.
         labelled: Marks the rows that have a label. The others do not shape the map.
         context: The run, which reads the map.
         notes: A list that gains a sentence on each guess.
@@ -71,19 +71,14 @@ def place_rows(
         SimError: No row lies in the region.
     """
     doubts: list[str] = []
-    points = find_points(events, doubts, x=x, y=y, crs=crs)
+    points = find_points(table, doubts, x=x, y=y, crs=crs)
     if points is None:
         cause = "no coordinates were found. If it has some, set dataset.x and dataset.y"
-        notes += [_NOT_PLACED.format(f"in {events.name} {cause}"), *doubts]
+        notes += [_NOT_PLACED.format(f"in {table.name} {cause}"), *doubts]
         return None
     zone = timezone or (BRITISH_ZONE if share_in_britain(points) >= 0.5 else None)
     weekdays, seconds, clock = find_times(
-        events,
-        doubts,
-        date=date,
-        time=time,
-        weekday=weekday,
-        timezone=zone,
+        table, doubts, date=date, time=time, weekday=weekday, timezone=zone
     )
     reasons = {
         "no coordinates": np.isnan(points.x),
@@ -95,7 +90,7 @@ def place_rows(
         lacking = {reason: (mask & labelled).sum() for reason, mask in reasons.items()}
         cause = " and ".join(f"{n:,} have {reason}" for reason, n in lacking.items() if n)
         notes.append(
-            _NOT_PLACED.format(f"of the {labelled.sum():,} in {events.name}, {cause}")
+            _NOT_PLACED.format(f"of the {labelled.sum():,} in {table.name}, {cause}")
             + " If other columns hold those, set dataset.x, dataset.y, dataset.date or "
             "dataset.time."
         )
@@ -107,7 +102,7 @@ def place_rows(
     reasons["outside the region"] = districts < 0
     if (districts < 0).all():
         raise SimError(
-            f"dataset.path: no row of {events.name} ({points.extent()}) lies in the region. "
+            f"dataset.path: no row of {table.name} ({points.extent()}) lies in the region. "
             "Choose another districts.region, or set dataset.place=false."
         )
     notes += doubts

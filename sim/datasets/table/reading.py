@@ -1,5 +1,6 @@
 """Read tables of any layout into one frame of numbers and text, and keep it in the cache."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -9,24 +10,24 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from maps.errors import InputError
-from maps.events.column import Column, from_arrays
-from maps.events.headers import column_at, header_is_data, headers_of, starts_with_header
 from maps.io import cells, limits
-from maps.io.cache import Entry, cached, hash_files
-from maps.io.columns import describe_columns
+from maps.io.cache import Entry, cached, hash_files, hash_package
+from maps.io.columns import describe_columns, position_of
 from maps.io.formats import offer_files, offer_tables
 from maps.io.paths import mark_named, table_files
 from maps.io.table import Table, header_key
 from maps.wording import list_cells, list_some
+from sim.datasets.table.column import Column, from_arrays
 
 _COPIES = 3  # Joining a column's parts, and encoding them later, each take about as much again.
 
 
 @dataclass(frozen=True, eq=False)
-class EventTable:
+class StackedTable:
     """The rows of one or more tables, stacked.
 
     Attributes:
@@ -53,7 +54,7 @@ class EventTable:
     def column(self, name: str, setting: str) -> str:
         """Return the header that a user means by `name`, or raise `InputError` about `setting`."""
         headers = list(self.frame.columns)
-        if (position := column_at(name, headers)) is None:
+        if (position := _column_at(name, headers)) is None:
             raise InputError(
                 f"{setting}: {self.name} has no column {name!r}. "
                 f"Its columns are {list_cells(headers, 60)}."
@@ -81,13 +82,13 @@ class EventTable:
         return named + (f", and {len(rows) - 5:,} more" if len(rows) > 5 else "")
 
 
-def load_events(
+def load_table(
     path: str | Sequence[str],
     *,
     label: str | None,
     names: Sequence[str] | None = None,
     reserve: Callable[[float], None] = lambda size: None,
-) -> EventTable:
+) -> StackedTable:
     """Read every table that has the label column, and stack them by their headers.
 
     Args:
@@ -102,11 +103,15 @@ def load_events(
     files = mark_named(table_files(path, setting="dataset.path"), path)
     hashes = hash_files(list(files))
     key = [hashes, list(files.values()), label, names]
-    arrays, report = cached("table", key, lambda: _read_files(files, label, names, reserve))
+    arrays, report = cached(
+        "table",
+        [hash_package(Path(__file__).parent), *key],
+        lambda: _read_files(files, label, names, reserve),
+    )
     columns = {name: from_arrays(arrays, str(at)) for at, name in enumerate(report["decimals"])}
     tables = [(name, count) for name, count in report.pop("tables")]
     name = list_some([name for name, _ in tables], 1)
-    return EventTable(
+    return StackedTable(
         name, pd.DataFrame(columns, copy=False), tables=tables, hashes=hashes, **report
     )
 
@@ -124,9 +129,12 @@ def _read_files(
     def take(table: Table) -> str | None:
         if names and len(names) != len(table.header):
             return f"has {len(table.header)} columns, and dataset.columns names {len(names)}"
-        if names and starts_with_header(table):
+        if names and _starts_with_header(table):
             return "has a header already, so leave out dataset.columns"
-        if label is not None and column_at(label, headers := headers_of(table, names)) is not None:
+        if (
+            label is not None
+            and _column_at(label, headers := _headers_of(table, names)) is not None
+        ):
             has_rows = stack.add(table, headers)
             return None if has_rows else "has a header but no rows. Give a table with rows"
         lacks = f"has no column {label!r}" if label else "needs dataset.label"
@@ -153,7 +161,7 @@ class _Stack:
 
     def add(self, table: Table, headers: list[str]) -> bool:
         """Append a table's rows, and tell whether it had any."""
-        start, label_at = self._rows, column_at(self._wanted, headers)
+        start, label_at = self._rows, _column_at(self._wanted, headers)
         columns: list[Column] = []
         for block in table.blocks():
             columns = columns or self._columns_for(headers, label_at)
@@ -162,7 +170,7 @@ class _Stack:
             self._rows += len(block[0])
             limits.check("dataset.path", self._rows, limits.ROWS, "rows")
             self._reserve(_COPIES * sum(column.size for column in self._columns.values()))
-        if columns and table.has_header and header_is_data(table):
+        if columns and table.has_header and _header_is_data(table):
             raise InputError(
                 f"{table.name}: the row {list_cells(table.header, 5)!r} was taken for the header, "
                 "but is like the rows below it. Check that dataset.label names a column and not a "
@@ -203,3 +211,45 @@ class _Stack:
                 name = self._label = self._label or name
             columns.append(self._columns.setdefault(name, Column(is_text=at == label_at)))
         return columns
+
+
+def _headers_of(table: Table, names: Sequence[str] | None) -> list[str]:
+    """Give each column a name of its own, as pandas does where a header is empty or repeated."""
+    if not (names or table.has_header):
+        return [f"column {at + 1}" for at in range(len(table.header))]
+    headers: list[str] = []
+    for at, written in enumerate(names or table.header):
+        name = header = written.strip(cells.PADDING) or f"Unnamed: {at}"
+        repeats = 0
+        while name in headers:
+            repeats += 1
+            name = f"{header}.{repeats}"
+        headers.append(name)
+    return headers
+
+
+def _column_at(name: str, headers: Sequence[str]) -> int | None:
+    """Find a header in any spelling. With no header, 3 means "column 3"."""
+    position = position_of(name, headers)
+    return position_of(f"column {name}", headers) if position is None and name else position
+
+
+def _header_is_data(table: Table) -> bool:
+    """Tell whether words of the header come again below it in many of the columns."""
+    rows = [list(row) for row in table.head if list(row) != table.header]
+    repeats = sum(
+        any(map(str.isalpha, name)) and any(row[at : at + 1] == [name] for row in rows)
+        for at, name in enumerate(table.header)
+    )
+    has_figures = any(re.fullmatch(r"-?\d*[.,]\d+", name) for name in table.header)
+    return 2 * repeats >= len(table.header) or (repeats > 0 and has_figures)
+
+
+def _starts_with_header(table: Table) -> bool:
+    """Tell whether the first row has a word above some column of numbers."""
+    for column in zip(*table.head, strict=False):
+        words = cells.trim(pa.array(column, pa.large_string()))
+        is_word = np.isnan(cells.to_numbers(words, table.decimal))
+        if len(column) > 2 and words[0].is_valid and is_word[0] and not is_word[1:].any():
+            return True
+    return False

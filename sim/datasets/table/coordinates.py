@@ -7,11 +7,10 @@ import numpy as np
 
 from maps.districts.cells import share_in_britain
 from maps.errors import InputError
-from maps.events.headers import words_of
-from maps.events.load import EventTable
 from maps.io.coordinates import SYSTEM_NAMES, Points
 from maps.io.crs import DEGREES, NATIONAL_GRID, parse_crs, transform
-from maps.io.table import header_key
+from maps.io.table import header_key, words_of
+from sim.datasets.table.reading import StackedTable
 
 # A pair of headers is the same but for these parts, as Start_Lng and Start_Lat are.
 _DEGREES = (r"lon(?:gitud(?:e|ine)?|g)?|lng", r"lat(?:itud(?:e|ine)?)?")
@@ -21,12 +20,12 @@ _SAYS_DEGREES = re.compile("wgs|4326|gps")
 
 
 def find_points(
-    events: EventTable, notes: list[str], *, x: str | None, y: str | None, crs: str | None
+    table: StackedTable, notes: list[str], *, x: str | None, y: str | None, crs: str | None
 ) -> Points | None:
     """Read each row's position, or return None and add a note that says why there are none.
 
     Args:
-        events: The table.
+        table: The table.
         notes: A list that gains a sentence on each guess.
         x: The column of longitudes or eastings. Without it, the pair is found by its headers.
         y: The column of latitudes or northings.
@@ -39,22 +38,22 @@ def find_points(
         raise InputError("dataset.x and dataset.y go together. Name both columns, or neither.")
     system = None if crs is None else parse_crs(crs, setting="dataset.crs")
     if x is not None and y is not None:
-        pair = events.column(x, "dataset.x"), events.column(y, "dataset.y")
-        if not (points := _read(events, pair)):
+        pair = table.column(x, "dataset.x"), table.column(y, "dataset.y")
+        if not (points := _read(table, pair)):
             raise InputError(
-                f"dataset.x, dataset.y: no row of {events.name} has numbers in both {pair[0]} and "
+                f"dataset.x, dataset.y: no row of {table.name} has numbers in both {pair[0]} and "
                 f"{pair[1]}. Name the columns of coordinates."
             )
         return _as(points, system) if system else _guess_system(points, pair, notes)
 
     degrees, grid, axes = (
-        next(((pair, p) for pair in _pairs(events, *parts) if (p := _read(events, pair))), None)
+        next(((pair, p) for pair in _pairs(table, *parts) if (p := _read(table, pair))), None)
         for parts in (_DEGREES, _GRID, _AXES)
     )
     if system:
         if not (found := (degrees or axes) if system.is_geographic else (grid or axes)):
             raise InputError(
-                f"dataset.crs: no columns of {events.name} were recognised as coordinates in "
+                f"dataset.crs: no columns of {table.name} were recognised as coordinates in "
                 f"{crs}. Name them with dataset.x and dataset.y, or leave dataset.crs out."
             )
         notes.append(_taken(found[0], f"coordinates in {crs}"))
@@ -75,8 +74,8 @@ def find_points(
         return _guess_system(degrees[1], degrees[0], notes)
     if grid:
         return _guess_system(grid[1], grid[0], notes)
-    for pair in _pairs(events, *_AXES):
-        points = _read(events, pair)
+    for pair in _pairs(table, *_AXES):
+        points = _read(table, pair)
         if points and _SAYS_DEGREES.search(header_key(pair[0])) and _are_degrees(points):
             return _guess_system(points, pair, notes)
     if axes:
@@ -87,10 +86,10 @@ def find_points(
     return None
 
 
-def _pairs(events: EventTable, across: str, up: str) -> Iterator[tuple[str, str]]:
+def _pairs(table: StackedTable, across: str, up: str) -> Iterator[tuple[str, str]]:
     """Yield the pairs of headers that differ only in holding these two patterns."""
     spelled = {
-        name: " ".join(words_of(name)) for name in events.frame.columns if name != events.label
+        name: " ".join(words_of(name)) for name in table.frame.columns if name != table.label
     }
 
     def by_rest(pattern: str) -> dict[str, str]:
@@ -104,9 +103,9 @@ def _pairs(events: EventTable, across: str, up: str) -> Iterator[tuple[str, str]
     return ((name, second[rest]) for rest, name in by_rest(across).items() if rest in second)
 
 
-def _read(events: EventTable, pair: tuple[str, str]) -> Points | None:
+def _read(table: StackedTable, pair: tuple[str, str]) -> Points | None:
     """Read two columns as plain metres, or return None if no row has a position."""
-    points = Points(events.numbers(pair[0]), events.numbers(pair[1]), None, events.name)
+    points = Points(table.numbers(pair[0]), table.numbers(pair[1]), None, table.name)
     points = points.without_placeholders()
     return points if points.known.any() else None
 

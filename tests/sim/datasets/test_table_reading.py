@@ -5,9 +5,20 @@ import pandas as pd
 import pytest
 
 from maps import InputError
-from maps.events.load import load_events
-from maps.events.places import find_points
-from maps.events.times import find_times
+from sim.datasets.table.coordinates import find_points
+from sim.datasets.table.reading import load_table
+from sim.datasets.table.times import find_times
+
+
+@pytest.fixture
+def write(tmp_path):
+    """Writes lines to a file and gives its path."""
+
+    def write(*lines, name="table.csv"):
+        (tmp_path / name).write_text("\n".join(lines) + "\n", encoding="utf-8")
+        return str(tmp_path / name)
+
+    return write
 
 
 @pytest.fixture
@@ -15,7 +26,7 @@ def events(write):
     """Reads some lines, after giving each a label."""
 
     def events(header, *rows):
-        return load_events(write(f"{header};kind", *(f"{row};a" for row in rows)), label="kind")
+        return load_table(write(f"{header};kind", *(f"{row};a" for row in rows)), label="kind")
 
     return events
 
@@ -24,7 +35,7 @@ def test_tables_are_stacked_by_their_headers_each_with_its_own_decimal_mark(writ
     write("Kind;Size;Code", "a;1,5;1,25", "b;1.234;2", name="1.csv")
     write("code,kind,size,new", "x,01,1.234,7.5", name="2.csv")
     write("other,columns", "1,2", name="3.csv")
-    read = load_events(str(tmp_path), label="kind")
+    read = load_table(str(tmp_path), label="kind")
     assert read.frame.astype(object).fillna("").to_dict("list") == {
         "Kind": ["a", "b", "01"],
         "Size": [1.5, 1234, 1.234],
@@ -38,17 +49,17 @@ def test_tables_are_stacked_by_their_headers_each_with_its_own_decimal_mark(writ
 
 def test_a_table_is_parsed_once_until_it_changes(write, monkeypatch):
     path = write("kind,size,size,", "a,1,é,", "b,,3,", name="once.csv")
-    first = load_events(path, label="kind")
+    first = load_table(path, label="kind")
     assert list(first.frame) == list(pd.read_csv(path))
     with monkeypatch.context() as patch:
-        patch.delattr("maps.events.load.offer_tables")
-        pd.testing.assert_frame_equal(load_events(path, label="kind").frame, first.frame)
-    assert len(load_events(write("kind,size", "a,1", name="once.csv"), label="kind").frame) == 1
+        patch.delattr("sim.datasets.table.reading.offer_tables")
+        pd.testing.assert_frame_equal(load_table(path, label="kind").frame, first.frame)
+    assert len(load_table(write("kind,size", "a,1", name="once.csv"), label="kind").frame) == 1
 
 
 def test_a_file_with_only_a_header_is_refused(write):
     with pytest.raises(InputError, match=r"table\.csv has a header but no rows"):
-        load_events(write("kind,size"), label="kind")
+        load_table(write("kind,size"), label="kind")
 
 
 @pytest.mark.parametrize(

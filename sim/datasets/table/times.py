@@ -9,12 +9,11 @@ import pandas as pd
 
 from maps.accidents.categories import category_index
 from maps.errors import InputError
-from maps.events.headers import words_of
-from maps.events.load import EventTable
 from maps.io import cells
 from maps.io.cells import Floats
-from maps.io.table import header_key
+from maps.io.table import header_key, words_of
 from maps.io.times import DAY, Weekdays, read_dates, read_times, unix_unit, weekday_of
+from sim.datasets.table.reading import StackedTable
 
 _SAMPLE = 2000  # cells that show what a column holds
 _OF_EVENT = "(accident|collision|crash|incident|event|occ|occurrence|output|start|u)?"
@@ -66,7 +65,7 @@ def as_text(column: pd.Series) -> pd.Series:
 
 
 def find_times(
-    events: EventTable,
+    table: StackedTable,
     notes: list[str],
     *,
     date: Sequence[str],
@@ -77,7 +76,7 @@ def find_times(
     """Read when each row happened.
 
     Args:
-        events: The table.
+        table: The table.
         notes: A list that gains a sentence on each guess.
         date: The column of dates, or those of year, month and day. By default it is looked for.
         time: The column of times of day, likewise.
@@ -91,14 +90,14 @@ def find_times(
     Raises:
         InputError: A named column is missing or holds something else, or the zone is unknown.
     """
-    frame = events.frame
-    headers = [name for name in frame.columns if name != events.label]
+    frame = table.frame
+    headers = [name for name in frame.columns if name != table.label]
     headers = [name for name in headers if not _ANOTHER_MOMENT & {*words_of(name)}]
-    dates = [events.column(name, "dataset.date") for name in date]
+    dates = [table.column(name, "dataset.date") for name in date]
     if not dates and not weekday:
         dates = _date_columns(frame, headers)
-    stated = events.column(weekday, "dataset.weekday") if weekday else _first(_WEEKDAY, headers)
-    clock = events.column(time, "dataset.time") if time else None
+    stated = table.column(weekday, "dataset.weekday") if weekday else _first(_WEEKDAY, headers)
+    clock = table.column(time, "dataset.time") if time else None
     others = [name for name in headers if name not in dates]
     if not clock and (named := _first(_TIME, others)):
         clock = named if np.isfinite(read_times(sample_of(frame[named]))).any() else None
@@ -106,7 +105,7 @@ def find_times(
     weekdays, seconds = np.full(len(frame), -1, np.int8), np.full(len(frame), np.nan)
     if dates:
         hint = _weekdays(frame[stated]) if stated else None
-        days, seconds = _read_days(events, dates, hint, timezone, notes)
+        days, seconds = _read_days(table, dates, hint, timezone, notes)
         weekdays = weekday_of(days)
     if stated and (weekday or not dates):
         weekdays = _weekdays(frame[stated], notes)
@@ -121,7 +120,7 @@ def find_times(
     ):
         if given and unread.all():
             raise InputError(
-                f"dataset.{setting}: no {setting} can be read from {given} in {events.name}. "
+                f"dataset.{setting}: no {setting} can be read from {given} in {table.name}. "
                 "Name another column, or write its cells like 2024-01-31, Monday or 17:42."
             )
     if (weekdays >= 0).any() and not np.isnan(seconds).all():
@@ -145,7 +144,7 @@ def _date_columns(frame: pd.DataFrame, headers: list[str]) -> list[str]:
 
 
 def _read_days(
-    events: EventTable,
+    table: StackedTable,
     headers: list[str],
     hint: Weekdays | None,
     zone: str | None,
@@ -153,17 +152,17 @@ def _read_days(
 ) -> tuple[Floats, Floats]:
     """Return each row's day, and its second on the local clock if the dates hold a time."""
     if len(headers) == 3:
-        year, month, day = map(events.numbers, headers)
+        year, month, day = map(table.numbers, headers)
         year = np.where(year < 100, year + np.where(year < 69, 2000, 1900), year)
         stamps = pd.Series(year * 10_000 + month * 100 + day)
         return read_dates(as_text(stamps)).day_first, np.full(len(stamps), np.nan)
     if len(headers) != 1:
         raise InputError("dataset.date takes one column, or three for the year, month and day.")
-    written = read_dates(as_text(events.frame[headers[0]]))
+    written = read_dates(as_text(table.frame[headers[0]]))
     dates = written.on_clock(time_zone(zone)) if zone else written
     if hint is not None and not dates.agree_with(hint):
         hint = None  # Its numbers may start on another day.
-    days = dates.resolve(f"{events.name}, in {headers[0]},", hint)
+    days = dates.resolve(f"{table.name}, in {headers[0]},", hint)
     if reason := dates.explain_order(days, hint):
         notes.append(f"In {headers[0]}, {reason} If that is wrong, write them as YYYY-MM-DD.")
     seconds = dates.seconds_on(days)
