@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 
 from maps.accidents.files import DTYPES
 from maps.accidents.load import Accidents, AccidentSource, load_accidents
-from maps.districts.cells import share_in_britain
 from maps.districts.choice import PARTLY, choose_map
+from maps.districts.grid import share_in_britain
 from maps.districts.load import DistrictSource
 from maps.districts.locate import locate
 from maps.districts.region import named_region, region_of_records, with_neighbours
-from maps.errors import InputError
+from maps.errors import InputError, list_some
 from maps.io.cells import Mask
 from maps.io.coordinates import LOCAL, Points, map_extent
 from maps.io.crs import NATIONAL_GRID
@@ -25,7 +25,6 @@ from maps.traces.fixes import trace_positions
 from maps.traces.load import Trace, TraceSource, load_trace
 from maps.traffic.estimates import traffic_of_points, traffic_of_roads, traffic_of_trace
 from maps.traffic.load import Traffic, TrafficReport, TrafficSource, classify, load_traffic
-from maps.wording import list_some
 
 _OUTSIDE = "outside the region"
 _WHOLE_NETWORK = 0.9  # Roads that touch this share of the districts count as covering the map.

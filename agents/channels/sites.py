@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from agents.common.arrays import Floats
 from agents.common.errors import AgentError
-from maps.districts.raster import on_map
+from maps.districts.locate import on_map
 
 MAX_NODES = 5_000_000
 

@@ -16,7 +16,7 @@ from agents.common.arrays import Floats
 from agents.common.settings import HOUR, WEEK
 from agents.mobility.stints import Stint, StintLegs
 from agents.mobility.ways import Way
-from maps.io.latest import Latest
+from maps.io.cache import Latest
 from maps.roads.network import Network, Point, Routes
 from maps.traffic.week import week_profile
 

@@ -13,7 +13,7 @@ from maps.accidents.categories import CONDITIONS
 from maps.accidents.coding import OTHER_TABLES
 from maps.accidents.headers import ABROAD, fault_of, row_unit
 from maps.accidents.placing import OFF_MAP
-from maps.errors import InputError
+from maps.errors import InputError, list_some
 from maps.io import limits
 from maps.io.cache import Entry
 from maps.io.columns import ColumnFinder, describe_columns
@@ -22,7 +22,6 @@ from maps.io.formats import offer_files, offer_tables
 from maps.io.repeats import repeated
 from maps.io.table import Table, filter_rows
 from maps.io.times import DateOrder
-from maps.wording import list_some
 
 DTYPES = {"district": "int16", "weekday": "int8", "second": "int32", "hour": "int8"}
 DTYPES |= dict.fromkeys([*CONDITIONS, "severity"], "int8")

@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
-from maps.districts.cells import share_on
+from maps.districts.grid import share_on
 from maps.districts.load import load_districts
 from maps.districts.locate import locate
 from maps.districts.names import match_districts

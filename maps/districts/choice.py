@@ -2,7 +2,7 @@
 
 import geopandas as gpd
 
-from maps.districts.cells import lay_cells, share_in_britain
+from maps.districts.grid import lay_cells, share_in_britain
 from maps.districts.load import DistrictSource, load_districts
 from maps.errors import InputError
 from maps.io.coordinates import Points

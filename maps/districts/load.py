@@ -18,8 +18,8 @@ from maps.errors import InputError
 from maps.io.cache import Entry, cached, hash_files
 from maps.io.columns import position_of
 from maps.io.crs import DEGREES, NATIONAL_GRID, reproject, transform, utm_zone
+from maps.io.formats.shapes import read_shapes, shape_files
 from maps.io.paths import EMBEDDED
-from maps.io.shapes import read_shapes, shape_files
 
 MAX_DISTRICTS = 30_000
 _SLIVER = 0.1  # An overlap of up to this share of the smaller district comes from rough borders.

@@ -10,7 +10,7 @@ import zipfile
 from collections import Counter
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import geopandas as gpd
 import numpy as np
@@ -22,6 +22,8 @@ from maps.errors import InputError
 
 Entry = tuple[dict[str, NDArray[Any]], dict[str, Any]]
 """The named arrays of a parsed input, and metadata that JSON can hold."""
+
+T = TypeVar("T")
 
 _METADATA = "metadata.json"
 _UNUSED_SECONDS = 30 * 86_400
@@ -125,3 +127,18 @@ def _remove_unused(folder: Path) -> None:
         if file.stat().st_mtime < time.time() - _UNUSED_SECONDS:
             file.unlink()
             file.with_suffix(".lock").unlink(missing_ok=True)
+
+
+class Latest(Generic[T]):
+    """Keeps the last costly result in memory, for the runs that follow each other in a process."""
+
+    def __init__(self) -> None:
+        self._entry: tuple[object, T] | None = None
+
+    def get(self, key: object, build: Callable[[], T]) -> T:
+        """Return what `build` returns. `key` must hold all that the result depends on."""
+        entry = self._entry
+        if entry is None or entry[0] != key:
+            entry = self._entry = None  # This frees the old result before the new one is built.
+            entry = self._entry = key, build()
+        return entry[1]

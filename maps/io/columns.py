@@ -5,10 +5,9 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from maps.errors import InputError
+from maps.errors import InputError, list_some
 from maps.io.coordinates import PAIRS
 from maps.io.table import Table, header_key
-from maps.wording import list_some
 
 ColumnSetting = Mapping[str, str | int | None] | Sequence[str | None] | None
 """Each field's header or position from 1, or the fields in order for a file with no header."""

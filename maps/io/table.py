@@ -10,9 +10,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from maps.errors import list_some
 from maps.io import cells, limits
 from maps.io.cells import Floats, Mask
-from maps.wording import list_some
 
 Columns = list[pa.Array]
 Reader = Callable[[], Iterator[Columns]]

@@ -12,7 +12,7 @@ from maps.errors import InputError
 from maps.io.cache import hash_files
 from maps.io.coordinates import LOCAL, map_extent
 from maps.io.crs import reproject
-from maps.io.shapes import read_shapes, shape_files
+from maps.io.formats.shapes import read_shapes, shape_files
 from maps.roads import sumo
 from maps.roads.osm import only_roads
 

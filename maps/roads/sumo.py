@@ -10,10 +10,10 @@ import numpy as np
 import shapely
 
 from maps.errors import InputError
-from maps.io import markup
 from maps.io.coordinates import LOCAL
 from maps.io.crs import parse_crs
-from maps.io.sumo_network import network_location
+from maps.io.formats import markup
+from maps.io.formats.sumo_network import network_location
 
 # A lane is a road if it is open to any of these classes of vehicle.
 _ROAD_VEHICLES = {"passenger", "private", "taxi", "bus", "coach", "delivery", "truck"}

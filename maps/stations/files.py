@@ -17,7 +17,7 @@ from maps.io.columns import ColumnFinder, ColumnSetting, describe_columns
 from maps.io.coordinates import HEADERS, LOCAL, SYSTEM_NAMES, Points
 from maps.io.crs import DEGREES, Crs, parse_crs
 from maps.io.formats import NoTableError, offer_tables, read_tables
-from maps.io.shapes import read_shapes
+from maps.io.formats.shapes import read_shapes
 from maps.io.table import Table
 
 MAP_SUFFIXES = {".shp", ".gpkg", ".fgb", ".gml", ".geojson", ".json", ".topojson", ".geoparquet"}

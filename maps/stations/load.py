@@ -9,19 +9,18 @@ import geopandas as gpd
 import numpy as np
 import pyproj
 
-from maps.districts.cells import share_on
+from maps.districts.grid import share_on
 from maps.districts.locate import locate
-from maps.errors import InputError
+from maps.errors import InputError, list_some
 from maps.io.cache import Entry, cached, hash_files
 from maps.io.cells import Floats
 from maps.io.columns import ColumnSetting
 from maps.io.coordinates import LOCAL, Points, map_extent
 from maps.io.crs import parse_crs
 from maps.io.formats import offer_files
+from maps.io.formats.shapes import shape_files
 from maps.io.paths import as_list, mark_named, table_files
-from maps.io.shapes import shape_files
 from maps.stations.files import MAP_SUFFIXES, StationReader
-from maps.wording import list_some
 
 OFF_THE_MAP = "off the map and out of range"
 

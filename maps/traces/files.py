@@ -9,17 +9,16 @@ from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from maps.errors import InputError
-from maps.io import limits, markup
+from maps.errors import InputError, list_some
+from maps.io import limits
 from maps.io.archives import Source, open_sources
 from maps.io.columns import ColumnSetting
-from maps.io.formats import tables_in
+from maps.io.formats import markup, tables_in
 from maps.io.paths import looks_like_table
 from maps.io.table import Table, join_tables
 from maps.traces.formats import gpx, ns2, porto, sumo_table, sumo_xml, taxis
 from maps.traces.formats.gps import GpsReader
 from maps.traces.raw import NoTraceError, RawTrace, gather
-from maps.wording import list_some
 
 SUFFIXES = frozenset({".xml", ".fcd", ".gpx", *ns2.SUFFIXES})
 """The extensions that are taken from a folder or archive, besides those of tables."""

@@ -14,8 +14,8 @@ from maps.io.cache import Entry, cached, hash_files
 from maps.io.cells import Floats, Mask
 from maps.io.coordinates import LOCAL, Points
 from maps.io.crs import DEGREES
+from maps.io.formats.sumo_network import Location, network_location
 from maps.io.paths import table_files
-from maps.io.sumo_network import Location, network_location
 from maps.io.times import DAY
 from maps.traces.coordinates import (
     MAP_METRES,

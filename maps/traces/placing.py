@@ -8,7 +8,7 @@ import pandas as pd
 import pyproj
 from numpy.typing import NDArray
 
-from maps.districts.cells import share_on
+from maps.districts.grid import share_on
 from maps.districts.locate import locate
 from maps.errors import InputError
 from maps.io.cells import Floats

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 import learning.data
 from learning.data.pixels import Pixels
 from learning.data.samples import Encoding, Integers, Samples
+from maps.errors import list_some
 from maps.io.cache import Entry, cached, hash_package
-from maps.wording import list_some
 from sim.datasets.base import Context, Dataset, Positions, require_classes, split_rows
 from sim.errors import SimError
 

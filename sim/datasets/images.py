@@ -13,11 +13,10 @@ from annotated_types import Ge
 from tqdm import tqdm
 
 from learning.data.images import UnreadableImageError, is_hidden, open_image, shape_of, to_bytes
-from maps.errors import InputError
+from maps.errors import InputError, list_some
 from maps.io.cache import Entry, digest
 from maps.io.columns import ColumnFinder
 from maps.io.formats import read_tables
-from maps.wording import list_some
 from sim.datasets.assemble import (
     assemble,
     cached_images,

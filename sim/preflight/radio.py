@@ -14,8 +14,7 @@ from agents.common.seeds import stream
 from agents.mobility import WorldInputs
 from agents.radio.checked import CheckedChannel
 from maps import Trace
-from maps.districts.locate import locate
-from maps.districts.raster import on_map
+from maps.districts.locate import locate, on_map
 from maps.io.cells import Mask
 from sim.config.settings import Settings
 from sim.errors import SimError

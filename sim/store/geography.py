@@ -12,9 +12,8 @@ from numpy.typing import NDArray
 from pyproj import Transformer
 
 from maps import Inputs
-from maps.districts.cells import LOCAL
-from maps.io.cache import hash_map
-from maps.io.latest import Latest
+from maps.io.cache import Latest, hash_map
+from maps.io.coordinates import LOCAL
 from sim.store.files import write_text
 from sim.store.tables import write_table
 

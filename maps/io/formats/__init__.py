@@ -2,18 +2,18 @@
 
 A new format of table is a module with `recognises` and `read`, listed in `TABLE_FORMATS`. It then
 serves every input, loose or in an archive. Add its extension to `maps.io.paths`, so that folders
-are searched for it. The layouts of traces are in `maps.traces.formats`.
+are searched for it. `shapes`, `markup` and `sumo_network` read what is no table, and the layouts
+of traces are in `maps.traces.formats`.
 """
 
 from collections.abc import Callable, Collection, Iterator, Mapping
 from pathlib import Path
 
-from maps.errors import InputError
+from maps.errors import InputError, list_faults
 from maps.io.archives import Source, open_sources
 from maps.io.formats import parquet, text, workbook
 from maps.io.paths import GIVE_A_TABLE
 from maps.io.table import Table
-from maps.wording import list_faults
 
 TABLE_FORMATS = (parquet, workbook, text)
 

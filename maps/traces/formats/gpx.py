@@ -6,8 +6,8 @@ from xml.parsers import expat
 
 import pandas as pd
 
-from maps.io import markup
 from maps.io.archives import Source
+from maps.io.formats import markup
 from maps.traces.raw import NoTraceError, RawTrace, gather
 
 ROOT = "gpx"

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from maps.io import markup
 from maps.io.archives import Source
+from maps.io.formats import markup
 from maps.traces.raw import NOT_A_VEHICLE, RawTrace, gather
 
 ROOT = "fcd-export"

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePath, PurePosixPath
 
 from learning.data.images import files_below, is_hidden
+from maps.errors import list_some
 from maps.io.archives import Source, open_sources
-from maps.wording import list_some
 from sim.datasets.image_folders import part_named
 from sim.datasets.published.batch import FETCH_AGAIN
 from sim.errors import SimError

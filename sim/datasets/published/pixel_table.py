@@ -7,11 +7,11 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from maps.errors import list_some
 from maps.io import cells
 from maps.io.archives import Source
 from maps.io.formats import tables_in
 from maps.io.table import Columns, Table, header_key
-from maps.wording import list_some
 from sim.datasets.published.batch import FETCH_AGAIN, NO_LABEL, Batch, Expected, make_batch
 from sim.errors import SimError
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from maps.errors import list_some
 from maps.io.archives import Source
 from maps.io.cache import Entry
-from maps.wording import list_some
 from sim.datasets.published.arrays import pair_arrays, read_idx, read_npy
 from sim.datasets.published.batch import NO_LABEL, Batch, Expected, make_batch
 from sim.datasets.published.cifar import read_binary_batch, read_python_batch

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from maps.districts.cells import share_in_britain
+from maps.districts.grid import share_in_britain
 from maps.errors import InputError
 from maps.io.coordinates import SYSTEM_NAMES, Points
 from maps.io.crs import DEGREES, NATIONAL_GRID, parse_crs, transform

@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 
 from learning.data import table_cells
 from learning.data.tables import LINEAR, Feature, Reading, read_features
-from maps.errors import InputError
-from maps.wording import list_cells
+from maps.errors import InputError, list_cells
 from sim.datasets.base import Positions
 from sim.datasets.table.guesses import Guesser, Kind, date_forms, time_forms
 from sim.datasets.table.reading import StackedTable

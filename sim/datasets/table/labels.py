@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from maps.errors import list_cells
 from maps.io import cells
-from maps.wording import list_cells
 from sim.datasets.base import require_classes
 from sim.datasets.table.reading import StackedTable
 from sim.errors import SimError

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from maps import Inputs
-from maps.districts.cells import share_in_britain
+from maps.districts.grid import share_in_britain
 from maps.districts.locate import locate
 from maps.io.cells import Mask
 from maps.io.times import BRITISH_ZONE

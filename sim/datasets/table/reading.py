@@ -13,14 +13,13 @@ import pandas as pd
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from maps.errors import InputError
+from maps.errors import InputError, list_cells, list_some
 from maps.io import cells, limits
 from maps.io.cache import Entry, cached, hash_files, hash_package
 from maps.io.columns import describe_columns, position_of
 from maps.io.formats import offer_files, offer_tables
 from maps.io.paths import mark_named, table_files
 from maps.io.table import Table, header_key
-from maps.wording import list_cells, list_some
 from sim.datasets.table.column import Column, from_arrays
 
 _COPIES = 3  # Joining a column's parts, and encoding them later, each take about as much again.

@@ -12,7 +12,7 @@ import shapely
 from agents import AgentError
 from agents.mobility import DRIVING, PARKED, Itinerary, Kind, Replay, Trips
 from agents.world.fleet import World
-from maps.districts.cells import LOCAL
+from maps.io.coordinates import LOCAL
 from maps.traces.load import TraceSource, load_trace
 from tests.agents.helpers import A, world_of
 from tests.agents.radio.helpers import TOWN, Road, stepped, task_of, terrain_of

@@ -10,7 +10,7 @@ from agents.channels import Channel
 from agents.common.settings import Schedule
 from agents.mobility import PARKED, Itinerary, WorldInputs
 from agents.radio.tasks import Task
-from maps.districts.cells import LOCAL
+from maps.io.coordinates import LOCAL
 from tests.agents.helpers import RECORDS, A
 
 MEGABIT = 125_000  # bytes

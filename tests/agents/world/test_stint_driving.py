@@ -16,7 +16,7 @@ from agents.mobility.ways import TrackedLegs
 from agents.radio.tasks import Task
 from agents.world.fleet import World
 from agents.world.stint_driving import StintVehicle
-from maps.io.latest import Latest
+from maps.io.cache import Latest
 
 KINDS = {
     "busy": Kind(share=5, hours=15, trip_km=20, kmh=60),

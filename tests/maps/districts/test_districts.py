@@ -7,7 +7,7 @@ from shapely import LineString, Polygon, box
 
 from maps.districts.load import DistrictSource, load_districts
 from maps.errors import InputError
-from maps.io import shapes
+from maps.io.formats import shapes
 
 SQUARES = [box(2.30, 48.8, 2.35, 48.9), box(2.35, 48.8, 2.40, 48.9)]
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from maps.io.latest import Latest
+from maps.io.cache import Latest
 
 
 def test_a_result_is_built_again_only_when_the_key_changes():

@@ -7,7 +7,7 @@ import pyogrio
 import pytest
 
 from maps.errors import InputError
-from maps.io.shapes import read_shapes
+from maps.io.formats.shapes import read_shapes
 
 LINE = {"type": "LineString", "coordinates": [[1, 2], [1.1, 2]]}
 LINKED = {

@@ -18,7 +18,7 @@ from maps.errors import InputError
 from maps.io import limits
 from maps.io.archives import open_sources
 from maps.io.formats import read_tables
-from maps.io.shapes import read_shapes
+from maps.io.formats.shapes import read_shapes
 from sim.datasets.published.sets import Cifar10, Mnist
 from tests.sim.datasets.loading import load
 

@@ -4,7 +4,7 @@ import pytest
 from pyproj import Geod
 
 from maps import DistrictSource, load_inputs
-from maps.districts.cells import Points
+from maps.io.coordinates import Points
 from sim.store.geography import Geography
 
 

@@ -3,7 +3,7 @@ import pytest
 from pyproj import Geod
 
 from maps import InputError
-from maps.districts.cells import lay_cells
+from maps.districts.grid import lay_cells
 from maps.districts.locate import locate
 from maps.io.coordinates import LOCAL, Points
 from maps.roads.land import land_network

@@ -11,8 +11,6 @@ from maps.io.cells import Floats, Mask
 from maps.io.coordinates import LOCAL, Points
 from maps.io.crs import DEGREES, NATIONAL_GRID, transform, utm_zone
 
-__all__ = ["LOCAL", "Points", "lay_cells", "share_in_britain", "share_on"]
-
 _CELLS = 100  # About this many cells cover the bulk of the data.
 _MOST_ACROSS = 40  # The data spans at most this many cells, unless the user sets their size.
 _ROUND_SIZES = np.outer(10.0 ** np.arange(2, 8), [1, 2, 5]).ravel()  # metres

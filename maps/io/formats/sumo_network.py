@@ -9,9 +9,9 @@ import numpy as np
 import pyproj
 
 from maps.errors import InputError
-from maps.io import markup
 from maps.io.cells import Floats
 from maps.io.crs import DEGREES, parse_crs, transform
+from maps.io.formats import markup
 
 _ROTATION = re.compile(r'<proj\.rotate value="([^"]*)"')
 _NEAR = 0.05  # degrees by which a network's middle may miss the place that it was made from
