@@ -17,7 +17,7 @@ from learning.aggregators import Aggregator, FedAvg
 from learning.audits.base import ACCEPTED, Audit, Review
 from learning.clients.cheating import Cheat
 from learning.clients.compression import Compression
-from learning.clients.local import Clients, Participant
+from learning.clients.runner import Clients, Participant
 from learning.data.records import Data
 from learning.data.samples import Floats, Integers, check_positions
 from learning.errors import LearningError

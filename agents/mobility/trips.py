@@ -1,7 +1,7 @@
 """Generated trips: from home to a destination and back, at the hours when Britain drives."""
 
 from dataclasses import dataclass, field
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import numpy as np
 from annotated_types import Ge, Le, MinLen
@@ -47,6 +47,7 @@ class Trips:
     Attributes:
         kinds: The kinds of vehicle, by name.
         fixed_routes: How many routes each vehicle repeats in turn, in a non-i.i.d. world.
+        yields_to_trace: Whether `trace.path` may take its place.
 
     Raises:
         AgentError: If every kind has a share of 0.
@@ -54,6 +55,7 @@ class Trips:
 
     kinds: Annotated[dict[str, Kind], MinLen(1)] = field(default_factory=_default_kinds)
     fixed_routes: Count = 3
+    yields_to_trace: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         if not any(kind.share for kind in self.kinds.values()):

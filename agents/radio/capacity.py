@@ -8,7 +8,7 @@ import numpy as np
 
 from agents.common.arrays import Floats, Indices
 from agents.mobility.ways import Way, metres_along
-from agents.radio.checked import CheckedChannel
+from agents.radio.channel_checks import CheckedChannel
 from agents.radio.segments import enumerate_runs
 
 STEP = 2.0  # The rate is sampled at least every so many metres.

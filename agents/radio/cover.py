@@ -14,7 +14,7 @@ import geopandas as gpd
 import numpy as np
 
 from agents.common.arrays import Floats, Indices, Mask
-from agents.radio.checked import CheckedChannel
+from agents.radio.channel_checks import CheckedChannel
 from agents.radio.segments import Segments, enumerate_runs, points_at
 
 FINEST, COARSEST = 1.0, 50.0  # The bounds of the resolution, in metres.

@@ -11,7 +11,7 @@ import simpy
 
 from agents.mobility.ways import Span
 from agents.radio.capacity import Capacity, capacities
-from agents.radio.checked import CheckedChannel
+from agents.radio.channel_checks import CheckedChannel
 from agents.radio.cover import CoverFinder
 from agents.radio.segments import Segments
 from agents.radio.tasks import Attempt, Sending, Steps

@@ -11,7 +11,7 @@ from agents.channels import Channel
 from agents.common.arrays import Floats, Indices, Mask
 from agents.common.settings import HOUR
 from agents.mobility import WorldInputs
-from agents.radio.checked import CheckedChannel
+from agents.radio.channel_checks import CheckedChannel
 from agents.radio.cover import CoverFinder, resolution_for
 from agents.radio.segments import Segments, points_at
 from agents.radio.tasks import Task, work

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from learning.audits.base import ACCEPTED, WEAK_SKILL, Audit, Review, Submissions
-from learning.clients.local import Clients, LocalUpdate
+from learning.clients.runner import Clients, LocalUpdate
 from learning.data.samples import Floats, Integers
 from learning.errors import LearningError
 from learning.models.modules import check_memory, seeded

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from learning.aggregators.base import Aggregator, Updates
 from learning.audits.base import ACCEPTED, MALFORMED, Review
-from learning.clients.local import LocalUpdate
+from learning.clients.runner import LocalUpdate
 from learning.data.samples import Floats, Integers
 from learning.models.modules import check_memory, check_shape
 from learning.models.roles import WeightRoles

@@ -15,8 +15,8 @@ from numpy.typing import NDArray
 from maps.accidents import coding
 from maps.accidents.categories import CONDITIONS, SCALES
 from maps.accidents.headers import DOUBTFUL_WEEKDAYS, SEVERITY_KEYS, label_columns
-from maps.accidents.moments import read_moments
 from maps.accidents.placing import place_accidents
+from maps.accidents.times import read_moments
 from maps.io import cells, repeats
 from maps.io.cells import Floats
 from maps.io.columns import ColumnFinder

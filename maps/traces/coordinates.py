@@ -8,7 +8,7 @@ from maps.errors import InputError
 from maps.io.cells import Floats
 from maps.io.crs import DEGREES, parse_crs
 from maps.io.formats.sumo_network import Location
-from maps.traces.evidence import FASTEST, SLOWEST, Paths
+from maps.traces.plausibility import FASTEST, SLOWEST, Paths
 from maps.traces.raw import RawTrace
 from maps.traces.source import TraceSource
 

@@ -17,7 +17,7 @@ from maps.io.formats import markup, tables_in
 from maps.io.paths import looks_like_table
 from maps.io.table import Table, join_tables
 from maps.traces.formats import gpx, ns2, porto, sumo_table, sumo_xml, taxis
-from maps.traces.formats.gps import GpsReader
+from maps.traces.formats.gps_table import GpsReader
 from maps.traces.raw import NoTraceError, RawTrace, gather
 
 SUFFIXES = frozenset({".xml", ".fcd", ".gpx", *ns2.SUFFIXES})

@@ -24,8 +24,8 @@ from maps.traces.coordinates import (
     look_like_degrees,
     place,
 )
-from maps.traces.evidence import Paths, number_vehicles
 from maps.traces.files import SUFFIXES, read_raw_traces
+from maps.traces.plausibility import Paths, number_vehicles
 from maps.traces.raw import RawTrace
 from maps.traces.source import TraceSource
 from maps.traces.times import choose_times, parse_stamps

@@ -5,7 +5,7 @@ import pandas as pd
 
 from maps.io.cells import Floats
 from maps.io.times import DAY, clock_text
-from maps.traces.evidence import Paths
+from maps.traces.plausibility import Paths
 from maps.traces.raw import RawTrace
 
 _HOUR = 3600.0

@@ -4,8 +4,8 @@ import math
 
 import pandas as pd
 
-from maps.traces.evidence import FASTEST, SLOWEST
 from maps.traces.legs import is_jump
+from maps.traces.plausibility import FASTEST, SLOWEST
 
 _MUCH = 0.2  # A loss of this share of the vehicles' time is noted.
 _SLACK = 1.1  # A fitting gap is this much longer than the usual interval, as reports come late.

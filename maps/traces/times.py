@@ -17,8 +17,8 @@ from maps.io.times import (
     read_dates,
     read_times,
 )
-from maps.traces.evidence import FASTEST, SLOWEST, Paths, Rival, Steps, weigh
 from maps.traces.midnight import pass_midnight
+from maps.traces.plausibility import FASTEST, SLOWEST, Paths, Rival, Steps, weigh
 from maps.traces.raw import RawTrace
 from maps.traces.source import TimeFormat
 

@@ -8,7 +8,7 @@ import pandas as pd
 from maps.errors import InputError
 from maps.io.cells import Floats
 from maps.io.table import header_key
-from maps.traces.evidence import Paths, Rival, number_vehicles, weigh
+from maps.traces.plausibility import Paths, Rival, number_vehicles, weigh
 from maps.traces.raw import RawTrace
 
 _LONGEST_STEP = 3600.0  # seconds

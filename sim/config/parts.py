@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from agents.behaviours import Behaviour
-from agents.mobility import Replay, Trips
+from agents.mobility import Replay
 from learning.audits import Audit
 from learning.models.architectures import ARCHITECTURES
 from sim.config.groups import GROUPS
@@ -30,7 +30,8 @@ def build_parts(settings: Settings, given: Mapping[str, Any] = {}) -> dict[str, 
     if "dataset" in given and is_plugin("dataset", type(given["dataset"])):
         parts["dataset"] = _pairs(given=given["dataset"])
     if settings.trace.path is not None:
-        if settings.roads.path is not None or not isinstance(parts["mobility"], Trips):
+        yields = getattr(parts["mobility"], "yields_to_trace", False)
+        if settings.roads.path is not None or not yields:
             raise SimError(
                 "trace.path: a trace already says where the vehicles go. "
                 "Leave out roads.path and mobility."
@@ -101,7 +102,7 @@ def _with_base_options(group: str, kind: type, target: object, options: dict[str
 
 def _pairs(**arguments: Any) -> Any:
     """Wrap a user's PyTorch dataset. Like any part, the wrapper is found by its name."""
-    return pkgutil.resolve_name("sim.datasets.pairs:Pairs")(**arguments)
+    return pkgutil.resolve_name("sim.datasets.pytorch:Pairs")(**arguments)
 
 
 def starting_weights(model: Part) -> str | None:

@@ -25,7 +25,12 @@ from sim.datasets.assemble import (
     require_room,
 )
 from sim.datasets.base import Context, Dataset, require_classes
-from sim.datasets.image_folders import ImageFolder, find_layout, in_natural_order, part_named
+from sim.datasets.image_formats.folders import (
+    ImageFolder,
+    find_layout,
+    in_natural_order,
+    part_named,
+)
 from sim.errors import SimError
 
 _CURE = "Give a folder with one sub-folder of images for each class."

@@ -10,7 +10,7 @@ from typing import Any
 from agents.mobility import WorldInputs
 from agents.partitions import Partition
 from learning import LearningError
-from sim.config.chosen import changes, chosen_settings
+from sim.config.given_settings import changes, chosen_settings
 from sim.config.job import Job
 from sim.config.parts import build_parts
 from sim.config.settings import Settings

@@ -7,7 +7,7 @@ from agents.trading.books import Accounts
 from agents.trading.reputation import Reputation
 from agents.trading.rounds import Round
 from agents.trading.sellers import Sellers
-from learning import Federation, Records
+from learning import Federation
 from sim.engine.checkpoint import Checkpoint
 from sim.engine.preparation import Prepared
 from sim.store import class_tables, map_tables
@@ -66,7 +66,7 @@ class Recorder:
         map_tables.write_routes(folder, world, places)
         map_tables.write_qoi(folder, self._example, world, places)
         chances = federation.probabilities()
-        if isinstance(dataset.test, Records):
+        if dataset.test.positive_classes:
             map_tables.write_severity(folder, dataset.test, chances, places)
         self._mix.write(folder, dataset.test, chances)
         class_tables.write_class_map(folder, dataset.train, world.terrain.records, places)

@@ -6,7 +6,7 @@ from fnmatch import fnmatchcase
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from sim.config.chosen import chosen_settings
+from sim.config.given_settings import chosen_settings
 from sim.config.job import Job
 from sim.config.overrides import key_of
 from sim.config.parts import is_plugin

@@ -12,7 +12,7 @@ from agents.channels.base import ChannelDescription, depends_on_place
 from agents.common.arrays import Floats
 from agents.common.seeds import stream
 from agents.mobility import WorldInputs
-from agents.radio.checked import CheckedChannel
+from agents.radio.channel_checks import CheckedChannel
 from maps import Trace
 from maps.districts.locate import locate, on_map
 from maps.io.cells import Mask

@@ -11,7 +11,7 @@ from agents.trading.reputation import Reputation
 from agents.trading.rounds import Round
 from agents.trading.sellers import Sellers
 from agents.world.fleet import World
-from learning import Records
+from learning.data.records import Data
 from maps.accidents.categories import WEEKDAYS
 from sim.store.geography import Geography
 from sim.store.tables import write_table
@@ -62,13 +62,13 @@ def write_qoi(folder: Path, done: Round | None, world: World, places: Geography)
     write_table(folder / "qoi.csv", pd.DataFrame(rows, columns=columns))
 
 
-def write_severity(folder: Path, test: Records, chances: np.ndarray, places: Geography) -> None:
+def write_severity(folder: Path, test: Data, chances: np.ndarray, places: Geography) -> None:
     """Write the recorded and predicted shares of fatal or serious test records, by district."""
     table = pd.DataFrame(
         {
-            "district": np.array(places.codes)[test.features[:, 0]],
-            "recorded": test.labels < 2,
-            "predicted": chances[:, :2].sum(axis=1),
+            "district": np.array(places.codes)[test.values[:, 0]],
+            "recorded": np.isin(test.labels, test.positive_classes),
+            "predicted": chances[:, test.positive_classes].sum(axis=1),
         }
     )
     by_district = table.groupby("district")

@@ -53,7 +53,10 @@ CORRECTIONS: list[tuple[str, Callable[[Mapping[str, Any]], bool]]] = [
     ("partial sales", lambda settings: False),
     ("records that were seen twice", lambda settings: settings["qoi"]["window_minutes"] > 10080),
     # As with the files above, only what a run has read tells whether this one bears on it.
-    ("the reading of roads, SUMO's tables and test images", lambda settings: False),
+    (
+        "the reading of roads, SUMO's tables, test images and columns of times",
+        lambda settings: False,
+    ),
     # Only the model tells whether this one bears on a run: see `sim.comparison.versions`.
     ("a model that gives probabilities", lambda settings: False),
 ]
@@ -69,7 +72,7 @@ SALES = 4
 """The first revision in which a partial sale hands over the ζ that was sold."""
 
 SECOND_READING = 6
-"""The first revision that reads roads, traces and folders of images as this code does."""
+"""The first revision that reads roads, traces, tables and folders of images as this code does."""
 
 SOFTMAX = 7
 """The first revision that applies no second softmax to a model's probabilities."""
@@ -139,7 +142,7 @@ def may_have_misread(settings: Mapping[str, Any], stored: Mapping[str, Any]) -> 
     return revision < SECOND_READING and bool(
         settings["roads"]["path"]
         or settings["trace"]["path"]
-        or shipped_name(settings, "dataset") == "Images"
+        or shipped_name(settings, "dataset") in ("Images", "Table")
     )
 
 

@@ -9,8 +9,8 @@ from pathlib import Path, PurePath, PurePosixPath
 from learning.data.images import files_below, is_hidden
 from maps.errors import list_some
 from maps.io.archives import Source, open_sources
-from sim.datasets.image_folders import part_named
-from sim.datasets.published.batch import FETCH_AGAIN
+from sim.datasets.image_formats.batch import FETCH_AGAIN
+from sim.datasets.image_formats.folders import part_named
 from sim.errors import SimError
 
 # How each form's files are named. Where a folder has several forms, the first is read.

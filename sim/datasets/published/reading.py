@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 from maps.errors import list_some
 from maps.io.archives import Source
 from maps.io.cache import Entry
-from sim.datasets.published.arrays import pair_arrays, read_idx, read_npy
-from sim.datasets.published.batch import NO_LABEL, Batch, Expected, make_batch
-from sim.datasets.published.cifar import read_binary_batch, read_python_batch
+from sim.datasets.image_formats.arrays import pair_arrays, read_idx, read_npy
+from sim.datasets.image_formats.batch import NO_LABEL, Batch, Expected, make_batch
+from sim.datasets.image_formats.cifar import read_binary_batch, read_python_batch
+from sim.datasets.image_formats.parquet import read_parquet
+from sim.datasets.image_formats.pixel_table import read_pixel_tables
 from sim.datasets.published.files import part_of
-from sim.datasets.published.parquet import read_parquet
-from sim.datasets.published.pixel_table import read_pixel_tables
 from sim.errors import SimError
 
 Parts = Iterator[tuple[str | None, Batch]]

@@ -18,7 +18,7 @@ from sim.datasets.assemble import (
     require_room,
 )
 from sim.datasets.base import Context, Dataset
-from sim.datasets.published.batch import Expected
+from sim.datasets.image_formats.batch import Expected
 from sim.datasets.published.files import FileFinder
 from sim.datasets.published.reading import read_images
 

@@ -15,7 +15,7 @@ from maps.io.repeats import hash_numbers, repeated
 from maps.io.table import filter_rows
 from sim.datasets.assemble import held_out_note
 from sim.datasets.base import Context, Dataset, Positions, split_rows
-from sim.datasets.image_folders import part_named
+from sim.datasets.image_formats.folders import part_named
 from sim.datasets.table.features import FeatureFitter
 from sim.datasets.table.guesses import Kind
 from sim.datasets.table.labels import check_labels, label_notes, read_labels

@@ -1,6 +1,6 @@
 import pytest
 
-from maps.traces.evidence import Rival, weigh
+from maps.traces.plausibility import Rival, weigh
 
 
 @pytest.mark.parametrize(

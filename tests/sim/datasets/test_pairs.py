@@ -10,7 +10,7 @@ from torch.utils.data import IterableDataset, Subset, TensorDataset
 
 from learning import LearningError
 from learning.data.numbers import Numbers
-from sim.datasets.pairs import Pairs
+from sim.datasets.pytorch import Pairs
 from sim.errors import SimError
 from tests.sim.datasets.loading import load, noted
 

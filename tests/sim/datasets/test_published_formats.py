@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 from learning import LearningError
-from sim.datasets.published.arrays import read_idx, read_npy
-from sim.datasets.published.batch import Expected
-from sim.datasets.published.cifar import read_binary_batch, read_python_batch
+from sim.datasets.image_formats.arrays import read_idx, read_npy
+from sim.datasets.image_formats.batch import Expected
+from sim.datasets.image_formats.cifar import read_binary_batch, read_python_batch
 
 DATA = np.arange(200, 224, dtype=np.uint8).reshape(2, 12)
 

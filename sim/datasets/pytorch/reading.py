@@ -14,8 +14,8 @@ from learning.data.images import is_pillow_image
 from learning.data.numbers import as_array
 from learning.data.samples import Encoding
 from learning.errors import LearningError
-from sim.datasets.image_folders import in_natural_order
-from sim.datasets.pairs.input_store import InputStore
+from sim.datasets.image_formats.folders import in_natural_order
+from sim.datasets.pytorch.input_store import InputStore
 
 _SURVEYED = 32  # the first samples, which settle the shape of the images
 _PAIR_CURE = "Each sample must be a pair of an input (a tensor, array or image) and its label."

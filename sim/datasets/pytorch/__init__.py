@@ -13,7 +13,7 @@ import numpy as np
 from maps.errors import list_some
 from sim.datasets.assemble import assemble, held_out_note, require_room
 from sim.datasets.base import Context, Dataset
-from sim.datasets.pairs.reading import Collected, collect_pairs
+from sim.datasets.pytorch.reading import Collected, collect_pairs
 from sim.errors import SimError
 
 # The arguments by which constructors choose a part: the value for training, and those for testing.

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from learning.data.images import Bytes
 from learning.errors import LearningError
-from sim.datasets.published.batch import FETCH_AGAIN, Expected
+from sim.datasets.image_formats.batch import FETCH_AGAIN, Expected
 
 # The word in the name of an array of images, and the word in the name of its labels.
 _ARRAY_WORDS = {"x": "y", "images": "labels", "data": "labels"}

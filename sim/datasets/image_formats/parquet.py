@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from learning.data.images import UnreadableImageError, open_image, to_bytes
 from learning.errors import LearningError
-from sim.datasets.published.batch import Batch, Expected, as_labels
+from sim.datasets.image_formats.batch import Batch, Expected, as_labels
 
 _IMAGE_COLUMNS = ("image", "img")
 _LABEL_COLUMNS = ("label", "labels")

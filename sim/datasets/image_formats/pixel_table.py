@@ -12,7 +12,7 @@ from maps.io import cells
 from maps.io.archives import Source
 from maps.io.formats import tables_in
 from maps.io.table import Columns, Table, header_key
-from sim.datasets.published.batch import FETCH_AGAIN, NO_LABEL, Batch, Expected, make_batch
+from sim.datasets.image_formats.batch import FETCH_AGAIN, NO_LABEL, Batch, Expected, make_batch
 from sim.errors import SimError
 
 _LABEL_HEADERS = ("label", "labels", "class", "target", "digit", "y")

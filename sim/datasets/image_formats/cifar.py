@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from learning.errors import LearningError
-from sim.datasets.published.batch import FETCH_AGAIN, Batch, Expected, make_batch
+from sim.datasets.image_formats.batch import FETCH_AGAIN, Batch, Expected, make_batch
 
 # The functions that a pickle of NumPy arrays names. None of them is ever imported or called.
 _ARRAY_FUNCTIONS = re.compile(
