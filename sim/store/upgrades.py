@@ -54,7 +54,7 @@ CORRECTIONS: list[tuple[str, Callable[[Mapping[str, Any]], bool]]] = [
     ("records that were seen twice", lambda settings: settings["qoi"]["window_minutes"] > 10080),
     # As with the files above, only what a run has read tells whether this one bears on it.
     (
-        "the reading of roads, SUMO's tables, test images and columns of times",
+        "the reading of roads, SUMO's tables, test images and times",
         lambda settings: False,
     ),
     # Only the model tells whether this one bears on a run: see `sim.comparison.versions`.
