@@ -122,8 +122,10 @@ class Provider:
 
     def checked(self, vehicles: Iterable[int]) -> list[int]:
         """Return a caller's choice as a list, or raise `AgentError` if it may not be made."""
-        eligible = self._poll(motion=False).vehicles.index
-        return checked_choice(vehicles, eligible, self._places, f"step, round {self._number}")
+        name, eligible = f"step, round {self._number}", self._poll(motion=False).vehicles.index
+        if isinstance(vehicles, Iterable) and bool in map(type, vehicles := list(vehicles)):
+            raise AgentError(f"{name}: its choice is a mask. Give reports.vehicles.index[mask].")
+        return checked_choice(vehicles, eligible, self._places, name)
 
     @property
     def _places(self) -> int:
@@ -167,7 +169,7 @@ class Provider:
         """Record the caller's choice of vehicles or, if it made none, ask the selector for one."""
         # Most of our selectors read no positions, which are slow to gather for a large fleet.
         poll = self._poll(motion=chosen is None and type(self.selector) not in IGNORE_MOTION)
-        probed = self._probed
+        probed = list(set(self._probed))  # However often a caller looks, the model is sent once.
         if chosen is None:
             reports = self._reports(poll, probed := [])
             rng = stream(self.seed, "selector", self._number)

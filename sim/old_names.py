@@ -22,7 +22,7 @@ MOVED = {
     "learning.datasets": "learning.data",
     "learning.datasets.records": "learning.data.records",
     "learning.local": "learning.clients",
-    "learning.metrics": "learning.objectives.metrics",
+    "learning.metrics": "learning",
     "learning.predictor": "learning.models.predictor",
     "learning.records": "learning.data.records",
     "learning.staleness": "learning.server.staleness",

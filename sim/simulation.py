@@ -53,7 +53,8 @@ class Simulation:
         folder = asked if folder is None and "hydra.run.dir" in map(key_of, overrides) else folder
         self._overrides, self._parts = overrides, copies_of(parts)
         self._on_note: PrintNote = cache(print_note)  # A reset does not repeat a note.
-        self._begin(job, None if folder is None else Path(folder), named=True)
+        # The caller may change directory between two steps.
+        self._begin(job, None if folder is None else Path(folder).absolute(), named=True)
 
     @property
     def done(self) -> bool:
@@ -83,8 +84,8 @@ class Simulation:
         contracts that have ended.
 
         Args:
-            vehicles: Up to `reports.places` different numbers from `reports.vehicles.index`. Any
-                calls of `reports.loss` since the last step then cost their downloads. With None,
+            vehicles: Up to `reports.places` different numbers from `reports.vehicles.index`. Each
+                vehicle that was asked for its `reports.loss` then costs one download. With None,
                 the run's selector chooses.
 
         Raises:
@@ -96,8 +97,7 @@ class Simulation:
         with self._ending_on_error():
             row = self._state.step(chosen)
             if self.done:
-                if self.folder and self._holds_folder:
-                    _reported(self.folder)
+                self._conclude()
                 self._files.close()
         return row
 
@@ -150,6 +150,13 @@ class Simulation:
             files = self._files.enter_context(ExitStack())
             self._state: RunState = RunState(job, parts, dataset, folder, files, self._on_note)
 
+    def _conclude(self) -> None:
+        """Say what a script would otherwise never hear, and draw the report."""
+        for note in self._state.unbought_notes():
+            self._on_note(note)
+        if self.folder:
+            _reported(self.folder)
+
     def _require_next_round(self) -> None:
         if not self._close.alive or self.done:
             state = "has played its last round" if self.done else "was closed, or has failed"
@@ -176,6 +183,9 @@ class _StoredSimulation(Simulation):
         self._parts, self._on_note = dict(parts), note
         self._begin(job, folder)
 
+    def _conclude(self) -> None:
+        """Leave that to the caller, once its progress bar has closed."""
+
 
 def start(
     job: Job,
@@ -188,7 +198,10 @@ def start(
 ) -> Run:
     """Do a new run, in a folder that `new_run` claims. `parts` has the user's objects, by group."""
     with new_run(job, folder, named=named, on_claim=on_claim) as folder:
-        _play(_StoredSimulation(job, folder, parts, print_note), show_progress)
+        _play(run := _StoredSimulation(job, folder, parts, print_note), show_progress)
+        if not show_progress:  # The command line ends with all of a run's notes.
+            for note in run._state.unbought_notes():
+                print_note(note)
         return _reported(folder)
 
 

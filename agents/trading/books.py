@@ -11,6 +11,7 @@ from agents.behaviours import Behaviour
 from agents.radio.energy import Meter
 from agents.radio.tasks import Task
 from agents.selectors import Outcome
+from agents.trading.offered_logs import SMALLEST_SALE
 from agents.trading.rounds import Round
 from economics import Settlement, settle
 
@@ -80,6 +81,8 @@ class Books:
         joule_price: The money that a joule costs a vehicle.
         meter: Works out the joules of a task.
         records: The number of training records.
+        offered: How many records the selected vehicles offered in the rounds that are closed.
+        unbought: How many of those the market left.
     """
 
     unit_costs: NDArray[np.float64]
@@ -90,6 +93,7 @@ class Books:
     def __post_init__(self) -> None:
         self._sales: defaultdict[int, list[Sale]] = defaultdict(list)
         self._new_records: dict[int, int] = {}
+        self.offered = self.unbought = 0
         self._bought = np.zeros(self.records, bool)
 
     def note_sale(self, number: int, sale: Sale) -> None:
@@ -105,6 +109,12 @@ class Books:
 
     def close(self, done: Round) -> Accounts:
         """Return the accounts of a round whose contracts all have an outcome, and forget it."""
+        deal = done.deal
+        # A vehicle that sells all may keep back the audit's records, which is no market's doing.
+        in_part = deal.menu.sold[deal.market.terms.row()] < deal.market.zeta - SMALLEST_SALE
+        for contract, sold_in_part in zip(deal.contracts, in_part, strict=True):
+            self.offered += (logged := int(contract.logged.sum()))
+            self.unbought += logged - int(contract.sold.sum()) if sold_in_part else 0
         return self._accounts(
             done, self._sales.pop(done.number, []), self._new_records.pop(done.number)
         )

@@ -51,7 +51,7 @@ class Auditor:
         if self._accepts_all:
             self.notes = [
                 f"{weak}, and audit.least_skill asks for {least:.1%}. So every well-formed update "
-                "is used and paid, a cheat's too. Set audit.least_skill=null to audit anyway."
+                "is accepted, a cheat's too. Set audit.least_skill=null to audit anyway."
             ]
         elif skill < WEAK_SKILL:
             self.notes = [

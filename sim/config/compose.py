@@ -214,6 +214,7 @@ def _plain_values(lines: list[str]) -> list[str]:
         if re.match(r"(seed|(?!hydra)\w+(\.[a-z]\w*)+)=", line)
         and keys.count(key_of(line)) == 1
         and not line.startswith(blocks)
+        and not any(key.startswith(f"{key_of(line)}.") for key in keys)
     ]
 
 

@@ -25,6 +25,11 @@ from sim.errors import SimError
 
 def job_with_objects(overrides: Sequence[str], parts: Mapping[str, Any]) -> tuple[Job, Path]:
     """Return the job that a script asks for, and the folder that Hydra would give it."""
+    if wrong := [line for line in overrides if not isinstance(line, str)]:
+        raise SimError(
+            f'{wrong[0]!r} is no setting. Give each as text of its own, as in sim.run("rounds=5", '
+            '"seed=1"), and put * before a list of them.'
+        )
     keys = [key_of(line) for line in overrides]
     for group, part in parts.items():
         if group not in GROUPS or isinstance(part, str):

@@ -1,5 +1,6 @@
 """A run's folder, from claiming it to freeing it. No earlier result is ever written over."""
 
+import re
 import traceback
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -43,7 +44,7 @@ def claim(folder: Path, *, named: bool) -> Path:
         with suppress(FileExistsError):
             folder.mkdir(parents=True)
             break
-        folder = folder.with_name(f"{folder.name.partition('+')[0]}+{suffix}")
+        folder = folder.with_name(re.sub(r"(\+\d+)?$", f"+{suffix}", folder.name, count=1))
     return folder
 
 

@@ -39,6 +39,8 @@ from sim.engine.reference import pooled_reference
 from sim.engine.summary import summarise
 from sim.errors import SimError
 from sim.preflight.memory import require_memory
+from sim.preflight.notes_after import UNBOUGHT
+from sim.preflight.rules import notes_on
 from sim.store.files import SUMMARY, write_json
 from sim.store.jobs import save_job
 from sim.store.round_tables import COLUMNS, Row, round_row
@@ -152,6 +154,10 @@ class RunState:
         """Return the rows so far. They pass through CSV, which gives a stored run's types."""
         rows = [*self._closed_rows, *map(self._row_so_far, self._provider.unsettled)]
         return read_table(StringIO(csv_text([self._columns, *(row.values() for row in rows)])))
+
+    def unbought_notes(self) -> list[str]:
+        """Return a note if the market has left much of the offered data unbought."""
+        return notes_on(self._sellers.books, [UNBOUGHT])
 
     def _build_world(self, parts: Mapping[str, Any]) -> World:
         settings, prepared = self.settings, self._prepared

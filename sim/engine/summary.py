@@ -18,7 +18,7 @@ from sim.engine.journal import JournaledFederation
 from sim.engine.preparation import Prepared
 from sim.engine.provenance import describe
 from sim.engine.recorder import Recorder
-from sim.preflight.notes_after import NOTES_AFTER, FinishedRun
+from sim.preflight.notes_after import NOTES_AFTER, UNBOUGHT, FinishedRun
 from sim.preflight.rules import notes_on
 from sim.store.files import OLD_TABLES
 from sim.store.tables import read_table
@@ -109,7 +109,8 @@ def summarise(
         malformed=recorder.malformed,
         restarted=(folder / OLD_TABLES).exists(),
     )
-    return summary | {"notes": notes_on(run, NOTES_AFTER) + federation.audit_notes + prepared.notes}
+    notes = notes_on(sellers.books, [UNBOUGHT]) + notes_on(run, NOTES_AFTER)
+    return summary | {"notes": notes + federation.audit_notes + prepared.notes}
 
 
 def _spent_until(rounds: pd.DataFrame, number: int | None) -> dict[str, float | None]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from agents.trading.offered_logs import SMALLEST_SALE
+from agents.trading.books import Books
 from sim.config.parts import learns_accidents
 from sim.config.settings import Settings, fleet_notes
 from sim.preflight.rules import Rule, first_of
@@ -91,14 +91,6 @@ def _no_data(rounds: pd.DataFrame) -> "pd.Series[bool]":
     return _no_work(rounds) & (rounds["selected"] > 0) & (rounds["missed"] == 0)
 
 
-def _much_is_unbought(run: FinishedRun) -> object:
-    sales = run.selections
-    # A vehicle that sells all may still keep back the audit's records, which is no market's doing.
-    in_part = sales[sales["zeta_sold"] < sales["zeta_collected"] - SMALLEST_SALE]
-    left, offered = (in_part["logged"] - in_part["records"]).sum(), sales["logged"].sum()
-    return left > MUCH_UNBOUGHT * offered and (offered - left, offered, left / offered)
-
-
 def _stopped_early(run: FinishedRun) -> object:
     goal = run.summary["convergence"]
     reached = run.settings.convergence.stop_at_target and goal["round"]
@@ -162,13 +154,7 @@ NOTES_AFTER: list[Rule[FinishedRun]] = [
         lambda r: (r["rejected"] == 0) & r["waiting"],
     ),
     idle("every update that arrived was rejected", lambda r: r["rejected"] > 0),
-    # Data and updates that were lost
-    Rule(
-        _much_is_unbought,
-        "The market bought {:,} of the {:,} samples that the selected vehicles offered, and the "
-        "other {:.0%} were not trained on. If you do not study payments, set mechanism=none, and "
-        "vehicles train on their whole logs.",
-    ),
+    # Updates that were lost
     first_of(
         Rule(_most_are_late, "{:,} of {:,} updates missed the deadline. {}"),
         Rule(_most_rounds_select_nobody, "No vehicle was selected in {:,} of {:,} rounds. {}"),
@@ -207,3 +193,14 @@ NOTES_AFTER: list[Rule[FinishedRun]] = [
         f"Its earlier tables are in {OLD_TABLES}/, and docs/upgrading.md says what changed.",
     ),
 ]
+
+# This one reads the books, so that a run with no folder can be told too.
+UNBOUGHT: Rule[Books] = Rule(
+    lambda books: (
+        books.unbought > MUCH_UNBOUGHT * books.offered
+        and (books.offered - books.unbought, books.offered, books.unbought / books.offered)
+    ),
+    "The market bought {:,} of the {:,} samples that the selected vehicles offered, and the other "
+    "{:.0%} were not trained on. If you do not study payments, set mechanism=none, and vehicles "
+    "train on their whole logs.",
+)

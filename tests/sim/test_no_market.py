@@ -25,12 +25,15 @@ def test_every_sample_in_a_log_is_trained_on(tmp_path):
     assert "The market bought" not in str(run.summary["notes"])
 
 
-def test_a_market_that_leaves_much_unbought_says_how_much(tmp_path):
+def test_a_market_that_leaves_much_unbought_says_how_much(tmp_path, capsys):
     run = sim.run(*DEALT.split(), folder=tmp_path)
     bought, held = run.rounds["records"][0], run.summary["records"]["train"]
     assert bought < held / 2
     [note] = [note for note in run.summary["notes"] if "mechanism=none" in note]
     assert f"{bought:,} of the {held:,}" in note
+    assert note in capsys.readouterr().err
+    sim.Simulation(*DEALT.split()).step()
+    assert note in capsys.readouterr().err
 
 
 def test_it_learns_what_a_market_that_buys_everything_learns(simulate):

@@ -98,6 +98,7 @@ def test_a_wrong_choice_leaves_the_run_as_it_was():
         "twice": [free[0], free[0]],
         f"at most {run.reports.places}": free,
         "does not list vehicles": [0.5],
+        "is a mask": [True, False],
     }
     for message, vehicles in wrong.items():
         with pytest.raises(sim.SimError, match=f"step, round 2: .*{message}"):
@@ -169,6 +170,30 @@ def test_every_selector_can_take_turns_with_a_script(selector):
 
     given = settings(f"selector={selector}", "rounds=4", "audit.failures=null")
     assert played(sim.Simulation(*given), every_other_round)["selected"][::2].tolist() == [2, 2]
+
+
+def test_a_change_of_directory_does_not_move_the_results(tmp_path, monkeypatch):
+    (tmp_path / "elsewhere").mkdir()
+    monkeypatch.chdir(tmp_path)
+    run = sim.Simulation(*settings("rounds=2"), folder="my+run")
+    run.step()
+    monkeypatch.chdir("elsewhere")
+    run.step()
+    assert len(sim.load(tmp_path / "my+run").rounds) == 2
+    run.reset()
+    assert run.folder == tmp_path / "my+run+2"
+
+
+def test_a_caller_pays_one_download_for_each_vehicle_that_it_asks():
+    run = sim.Simulation(*settings())
+    look(run)  # It asks two vehicles, twice.
+    weights = sum(each.numel() for each in run.model.parameters())
+    assert run.step([])["bytes_sent"] == 2 * 4 * weights
+
+
+def test_a_list_of_settings_is_refused_with_the_cure():
+    with pytest.raises(sim.SimError, match=r"put \* before a list"):
+        sim.Simulation(settings())
 
 
 class Failing(Selector):

@@ -89,7 +89,7 @@ def test_the_mix_follows_the_learners_class_weights():
     ("audit", "skill", "passes", "note"),
     [
         (Claims(), 0.5, False, None),
-        (Claims(), 0.02, True, "every well-formed update is used and paid"),
+        (Claims(), 0.02, True, "every well-formed update is accepted"),
         (Claims(), None, True, "the pooled skill is 0.0%"),
         (Claims(least_skill=None), 0.02, False, "may reject honest vehicles at random"),
         (FlTrust(), 0.02, False, "may reject honest vehicles at random"),

@@ -117,3 +117,8 @@ def test_a_setting_of_the_whole_group_also_reaches_a_named_class():
 def test_an_experiments_option_goes_only_to_a_choice_that_has_it(choices, expected):
     line = f"+experiment=mechanisms +scenario=tight_budget seed=0 mechanism={choices}"
     assert [part.get("budgeting") for part in parts("mechanism", line)] == expected
+
+
+def test_an_item_of_a_list_that_was_also_typed_whole_keeps_its_value():
+    request = request_of(["learner.hidden=[3,3]", "learner.hidden.0=5,6"], multirun=True)
+    assert [job.settings.learner.hidden for job in request.jobs] == [[5, 3], [6, 3]]
