@@ -103,7 +103,7 @@ def _reading(run: Run) -> tuple[str, str]:
     sources = [run.settings[name] | {"path": None} for name in (*SOURCES, "dataset")]
     inputs = run.summary["inputs"]
     found = [(inputs.get(name) or {}).get(key) for name in READ for key in READ[name].split()]
-    found += [] if inputs["accidents"] else [inputs["dataset"]["shape"]]
+    found += [] if inputs["accidents"] else [inputs["dataset"].get("shape")]
     return canonical_json([sorted(run.summary["hashes"].values()), sources]), canonical_json(found)
 
 
