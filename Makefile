@@ -10,7 +10,7 @@ run: .venv/has-run
 test: .venv/has-test
 	$(BIN)/python -m pytest -q -n auto --dist worksteal
 
-# All but the slow tests, in about a minute.
+# All but the slow tests, in a minute or two.
 quick: .venv/has-test
 	$(BIN)/python -m pytest -q -n auto --dist worksteal -m "not slow"
 
