@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import lru_cache
 from importlib.resources import files
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -43,6 +44,9 @@ def our_configs() -> Iterator[None]:
                 Singleton._instances[kind] = instance
 
 
+_CALLS = count()
+
+
 def compose_config(lines: Sequence[str]) -> DictConfig:
     """Return what `hydra.compose` gives for these overrides, with its section `hydra`.
 
@@ -50,6 +54,8 @@ def compose_config(lines: Sequence[str]) -> DictConfig:
     our files or gives a setting one value, the values are set on a copy of an earlier merge.
     Hydra itself does every other case, and raises every error.
     """
+    if not next(_CALLS):  # Most commands compose only once, and gain nothing from a copy.
+        return hydra.compose("config", list(lines), return_hydra_config=True)
     folder = Path(str(files("conf")))
     with suppress(HydraException, OmegaConfBaseException, OSError, ValueError):
         overrides = OverridesParser.create().parse_overrides(list(lines))
